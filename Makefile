@@ -6,7 +6,7 @@ PACKAGES := bids_app workflows interfaces core
 FOLDERS := $(shell find $(PACKAGES) -type d -not -name __pycache__)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --durations 10
 
-.PHONY: install demo test test-slow test-image image lint benchmark docs
+.PHONY: install demo test test-slow test-image test-mutations image lint benchmark docs
 
 install: $(VENV)/linked
 
@@ -18,6 +18,9 @@ test: install
 
 test-slow: install
 	$(PYTEST) -m slow
+
+test-mutations: install
+	$(BIN)/python -m tests.mutation.run
 
 image:
 	docker build --tag pfmap .
