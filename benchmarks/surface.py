@@ -80,7 +80,7 @@ def _sampling(quick: bool, folder: Path) -> list[Row]:
         _real_runs(1 if quick else 10, 10 if quick else None, folder),
         SurfaceSettings(),
     )
-    _, theirs = timed(_sample_with_workbench, runs, settings.smoothing, folder)
+    _, theirs = timed(_sample_with_workbench, runs, settings.sigma, folder)
     # Workbench has no command for the noisy-voxel exclusion, so it is spared that work. This pass
     # does without it too, for comparing values; it also compiles the kernels.
     _sample(runs[-1:], replace(settings, exclude_noisy=False), folder)

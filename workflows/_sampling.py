@@ -49,7 +49,7 @@ def init_sampling_wf(
     outputnode = ports("outputnode", *(f"run{index}" for index in range(len(runs))))
     shared = {"files": files, "settings": settings}
     # The smoothing kernel grows with its area.
-    kernel_gb = 0.0 if settings.density == "3k" else 0.06 * settings.smoothing**2
+    kernel_gb = 0.0 if settings.density == "3k" else 0.06 * settings.sigma**2
     step = PlanSampling(reference=runs[0], cortex_only=why_cortex_only(runs, files), **shared)
     gb = 0.3 + ribbon_gb + kernel_gb / 2
     plan = step_node(step, "plan", gb=gb, threads=min(threads, 2), minutes=0.3)

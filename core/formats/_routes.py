@@ -22,8 +22,7 @@ from pfmap.core.formats._surfaces import (
     read_meshes,
     template_meshes,
 )
-from pfmap.core.surface._mesh import Anatomy
-from pfmap.core.surface._patches import join_surfaces
+from pfmap.core.surface._mesh import Anatomy, join_surfaces
 from pfmap.core.surface._registered import cortex_weights
 from pfmap.core.surface._samplers import Ribbon
 

@@ -81,7 +81,7 @@ def plan_sampling(
         )
     route = build_route(reference, files, anatomy, nodes, settings.subdivisions)
     surfaces = {side: h.midthickness for side, h in anatomy.hemispheres.items()}
-    sigma = settings.smoothing
+    sigma = settings.sigma
     smoother = grayordinate_smoother(nodes, surfaces, sigma, threads=threads) if sigma else None
     return SamplingPlan(anatomy, nodes, voxels, route, smoother, tuple(warnings))
 
@@ -119,11 +119,12 @@ def sample_run(
     if empty[nodes.is_cortex].all():
         remedy = "Check that it has no frame of NaN, and that it lies where the surfaces do."
         raise InputError(Problem(run.files[0], "signal in the cortex", "none", remedy))
+    values[empty] = 0
     mean = values.mean(axis=1, dtype=np.float64).astype(np.float32)
     smoother = None if run.smoothed else plan.smoother
     if smoother:
-        values = smoother.mean(values, ~empty, threads=threads)
-    values[empty] = 0
+        smoother.mean(values, ~empty, threads=threads, out=values)
+        values[empty] = 0
     record = SamplingRecord(
         run.label,
         str(route.way),
@@ -131,7 +132,7 @@ def sample_run(
         int(np.count_nonzero(route.weights @ choice.filled > 0.5)) if choice else 0,
         int(np.count_nonzero(empty & nodes.is_cortex)),
         int(np.count_nonzero(empty & nodes.is_voxel)),
-        settings.smoothing if smoother else 0.0,
+        settings.sigma if smoother else 0.0,
     )
     warnings = run.notes + plan.warnings + _warnings(record, route, nodes, settings)
     return SampledRun(nodes, restore_frames(run, values), mean, warnings), record
@@ -142,11 +143,15 @@ def _from_cifti(run: BoldRun, route: Route, nodes: Grayordinates, threads: int) 
     stored, series = cifti.nodes, cifti.read()
     columns = np.concatenate([stored.hemisphere(side) for side in "LR"])
     vertices = stored.vertex[columns] + route.sizes["L"] * (stored.side[columns] == "R")
-    pick = sparse.eye_array(len(stored), dtype=np.float32, format="csr")[columns]
-    weights = [route.weights[:, vertices] @ pick]
+    same = sparse.eye_array(len(stored), dtype=np.float32, format="csr")
+    weights = [route.weights[:, vertices] @ same[columns]]
     if nodes.is_voxel.any():
         weights.append(voxel_weights(stored, nodes[nodes.is_voxel]))
-    return Averager.of(sparse.vstack(weights)).mean(series, live_nodes(series), threads=threads)
+    matrix = sparse.vstack(weights, format="csr")
+    # A standard file is on the nodes already.
+    if len(stored) == len(nodes) and not (matrix != same).nnz:
+        return series
+    return Averager.of(matrix).mean(series, live_nodes(series), threads=threads)
 
 
 def _from_gifti(run: BoldRun, route: Route, plan: SamplingPlan, threads: int) -> Floats:

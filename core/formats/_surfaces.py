@@ -15,11 +15,7 @@ from pfmap.core.formats._cifti import open_cifti
 from pfmap.core.formats._freesurfer import align_surface
 from pfmap.core.formats._meshes import count_vertices, read_mesh, read_sphere
 from pfmap.core.formats._template_sources import TemplateFiles, find_templates
-from pfmap.core.formats._templates import (
-    MESH_SIZES,
-    template_anatomy,
-    template_surface,
-)
+from pfmap.core.formats._templates import MESH_SIZES, template_anatomy, template_surface
 from pfmap.core.surface._mesh import Anatomy, Hemisphere, Surface
 from pfmap.core.surface._registered import RegisteredMesh
 from pfmap.core.surface._resampling import barycentric_weights
@@ -131,9 +127,14 @@ def mesh_size(run: BoldRun) -> int | None:
     return found.pop()
 
 
+def analysis_mesh_size(reference: BoldRun, density: str) -> int:
+    """Vertices a hemisphere to analyse on. With `32k`, a run on fsLR keeps its own mesh."""
+    return (density != "3k" and mesh_size(reference)) or MESH_SIZES[density]
+
+
 def load_anatomy(files: Resources, reference: BoldRun, density: str = "32k") -> Anatomy:
-    """The surfaces to analyse on. With `32k`, a `reference` run on fsLR keeps its own mesh."""
-    size = (density != "3k" and mesh_size(reference)) or MESH_SIZES[density]
+    """The participant's surfaces, else the template's, on the mesh of the analysis."""
+    size = analysis_mesh_size(reference, density)
     which = own_surfaces(files, reference)
     template = template_meshes(files.templates)
     meshes = read_meshes(files, which) if which else template

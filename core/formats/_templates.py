@@ -27,7 +27,7 @@ _MESHES = "standard_mesh_atlases"
 _FILES = {
     **{
         name: f"{_S1200}/S1200.{{side}}.{name}_MSMAll.32k_fs_LR.surf.gii"
-        for name in ("white", "pial", "midthickness", "inflated", "very_inflated")
+        for name in ("white", "pial", "midthickness", "inflated")
     },
     "sphere": f"{_MESHES}/{{side}}.sphere.32k_fs_LR.surf.gii",
     "cortex": f"{_MESHES}/{{side}}.atlasroi.32k_fs_LR.shape.gii",

@@ -16,9 +16,9 @@ class SurfaceSettings:
         "CIFTI input stays on its own mesh.",
         choices=("32k", "3k"),
     )
-    smoothing: float = setting(
+    sigma: float = setting(
         2.55,
-        "Sigma of the Gaussian along the cortex and within each subcortical structure; 0 for "
+        "Smoothing along the cortex and within each other structure (FWHM = 2.355 sigma); 0 for "
         "none. Input that is already smoothed is left as it is.",
         unit="mm",
         minimum=0,
@@ -33,7 +33,7 @@ class SurfaceSettings:
         unit="SD",
         minimum=0,
     )
-    noisy_neighbourhood: float = setting(
+    noisy_sigma: float = setting(
         5.0, "Sigma of the Gaussian that gives that local mean.", unit="mm", minimum=0.1, maximum=50
     )
     fill_distance: float = setting(

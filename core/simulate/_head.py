@@ -33,14 +33,12 @@ class Head:
 
     codes: (x, y, z) FreeSurfer aparc+aseg codes, 0 outside the brain.
     filled: (x, y, z) the brain and the tissue around it; `points` models these voxels.
-    vessels: (x, y, z) cortical voxels with so much noise that sampling should leave them out.
     """
 
     space: str
     affine: Floats
     codes: Ints
     filled: Mask
-    vessels: Mask
     points: Mixing
 
     def volumes(self, run: Run) -> Ints:
@@ -90,10 +88,11 @@ def _head(
     )
     points = joined[np.argsort(np.concatenate([np.flatnonzero(mask) for mask in masks]))]
     filled = outside <= _EDGE_MM
+    # So noisy that sampling should leave them out.
     vessels = (codes >= 1000) & (stream(person.seed, space).random(shape) < _VESSEL_SHARE)
     points.noise[codes[filled] >= 1000] *= _RIBBON_NOISE
     points.noise[vessels[filled]] *= _VESSEL_NOISE
-    return Head(space, affine, codes, filled, vessels, points)
+    return Head(space, affine, codes, filled, points)
 
 
 def _segment(person: Person, grid: Floats, coords: Floats) -> tuple[Ints, Ints]:

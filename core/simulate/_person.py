@@ -97,11 +97,6 @@ class Person:
         colors = label_colors(len(names))
         return Parcellation(self.nodes, labels, pd.DataFrame(columns).assign(color=colors))
 
-    def truth_on(self, nodes: Grayordinates) -> Ints:
-        """(nodes,) the planted label of other nodes on the same mesh; 0 where there is none."""
-        found = self.nodes.find(nodes)
-        return np.where(found >= 0, self.truth.labels[found], 0)
-
     @cached_property
     def grey(self) -> Mixing:
         """The model of the person's nodes."""

@@ -41,14 +41,19 @@ class Averager:
             weight = matrix @ weight
         return weight
 
-    def mean(self, series: Floats, usable: Mask, *, threads: int = 1) -> Floats:
-        """Average (sources, frames) into (targets, frames); 0 where no source is usable."""
+    def mean(
+        self, series: Floats, usable: Mask, *, threads: int = 1, out: Floats | None = None
+    ) -> Floats:
+        """Average (sources, frames) into (targets, frames); 0 where no source is usable.
+
+        out: float32 room for the result. It may be `series` itself.
+        """
         series = np.asarray(series, dtype=np.float32)
         if series.ndim != 2 or not len(series) == len(usable) == self.passes[0].shape[1]:
             raise ValueError(f"expected {self.passes[0].shape[1]} rows, not shape {series.shape}")
         total = self.total(usable)
         scale = np.divide(1, total, out=np.zeros_like(total), where=total > 0).astype(np.float32)
-        result = np.empty((len(total), series.shape[1]), np.float32)
+        result = np.empty((len(total), series.shape[1]), np.float32) if out is None else out
 
         def work(starts: range) -> None:
             tiles = [np.zeros((len(series), _TILE), np.float32)]

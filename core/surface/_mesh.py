@@ -26,6 +26,15 @@ class Surface:
         return areas
 
 
+def join_surfaces(*surfaces: Surface) -> Surface:
+    """One mesh of unconnected pieces, with their vertices one after another."""
+    starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
+    return Surface(
+        np.concatenate([surface.vertices for surface in surfaces]),
+        np.concatenate([s.faces + start for s, start in zip(surfaces, starts, strict=False)]),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Hemisphere:
     """One hemisphere on an fsLR mesh.

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pfmap.core._arrays import Floats, Ints, Mask
 from pfmap.core._grayordinates import Grayordinates
-from pfmap.core.surface._mesh import Anatomy, Surface
+from pfmap.core.surface._mesh import Anatomy, Surface, join_surfaces
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +56,3 @@ def cortex_patches(
     parts = np.split(patches.index, np.cumsum([len(mesh) for mesh in meshes[:-1]], dtype=int))
     index = nodes.from_meshes(dict(zip(sides, parts, strict=True)))
     return Patches(index, patches.label, patches.area)
-
-
-def join_surfaces(*surfaces: Surface) -> Surface:
-    """One mesh of unconnected pieces, with their vertices one after another."""
-    starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
-    return Surface(
-        np.concatenate([surface.vertices for surface in surfaces]),
-        np.concatenate([s.faces + start for s, start in zip(surfaces, starts, strict=False)]),
-    )

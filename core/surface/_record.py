@@ -81,12 +81,12 @@ def _methods(target: str, records: Sequence[SamplingRecord], settings: SurfaceSe
     if any(record.noisy is not None for record in records):
         sentences.append(
             f"Those whose coefficient of variation lay over {settings.noisy_threshold:g} SD above "
-            f"the local mean (sigma {settings.noisy_neighbourhood:g} mm) were left out."
+            f"the local mean (sigma {settings.noisy_sigma:g} mm) were left out."
         )
     if any(record.sigma for record in records):
         which = "Series" if all(record.sigma for record in records) else "Unsmoothed series"
         sentences.append(
-            f"{which} were smoothed with a Gaussian of sigma {settings.smoothing:g} mm, geodesic "
+            f"{which} were smoothed with a Gaussian of sigma {settings.sigma:g} mm, geodesic "
             "on the cortex and Euclidean within any other structure."
         )
     return " ".join(sentences)

@@ -98,7 +98,7 @@ class Ribbon:
         image = np.full(np.ptp(self.voxels, axis=0) + 1, np.nan)
         ribbon = np.zeros(image.shape, bool)
         image[at], ribbon[at] = cov, self.centred
-        sigma, factor = settings.noisy_neighbourhood, settings.noisy_threshold
+        sigma, factor = settings.noisy_sigma, settings.noisy_threshold
         return np.asarray(noisy_voxels(image, ribbon, self.affine, sigma=sigma, factor=factor)[at])
 
 

@@ -16,7 +16,7 @@ from pfmap.core.simulate._person import simulate_person
 from pfmap.core.simulate._run import simulate_run
 
 pytestmark = pytest.mark.slow
-OPTIONS = ["--analyses", "subnetworks", "--graph-trials", "1", "--surface-smoothing", "0"]
+OPTIONS = ["--analyses", "subnetworks", "--graph-trials", "1", "--surface-sigma", "0"]
 
 
 def write_echoes(root, run):

@@ -43,7 +43,7 @@ from pfmap.workflows._sampling import init_anatomy_wf, init_sampling_wf
 
 MNI = "MNI152NLin6Asym"
 TO_T1W = from_matvec(1.08 * euler2mat(0.1, 0, 0.15), [6, 25, -18])
-PLAIN = SurfaceSettings(density="3k", smoothing=0, exclude_noisy=False)
+PLAIN = SurfaceSettings(density="3k", sigma=0, exclude_noisy=False)
 NODES = Grayordinates.join([template_anatomy("3k").cortex_nodes(), template_subcortex(4)])
 NO_ANATOMY = AnatomyFiles()
 
@@ -195,7 +195,7 @@ def test_cifti_runs_align_whatever_their_order_and_orientation(tmp_path, rng, pe
     voxel = np.where(NODES.is_voxel[:, None], apply_affine(flip, NODES.voxel), -1).astype(int)
     other = replace(NODES, voxel=voxel, affine=NODES.affine @ flip)[rng.permutation(len(NODES))]
     runs = [cifti_run(tmp_path), cifti_run(tmp_path, other[5:], number=2)]
-    anatomy, first, second = sample(runs, person, SurfaceSettings(smoothing=0))
+    anatomy, first, second = sample(runs, person, SurfaceSettings(sigma=0))
     assert anatomy.density == "3k"
     # The surfaces are in T1w space and the voxels in MNI, so the template places the vertices.
     np.testing.assert_allclose(first.nodes.coords, NODES.coords, atol=1e-3)
@@ -209,9 +209,7 @@ def test_smoothing_happens_once_and_spares_the_mean(tmp_path, rng):
     values = rng.normal(1000, 10, (len(NODES), 20)).astype(np.float32)
     values[7, 3] = np.nan
     run = cifti_run(tmp_path, values=values)
-    _, smooth, kept = sample(
-        [run, replace(run, smoothed=True)], settings=SurfaceSettings(smoothing=6)
-    )
+    _, smooth, kept = sample([run, replace(run, smoothed=True)], settings=SurfaceSettings(sigma=6))
     values[7] = 0
     np.testing.assert_array_equal(kept.values, values)
     np.testing.assert_allclose(smooth.mean, values.mean(axis=1), rtol=1e-6)
@@ -246,7 +244,7 @@ def test_another_fslr_mesh_needs_its_sphere(tmp_path, templateflow, wb):
         sample([run], settings=SurfaceSettings())
     for path in cached:
         shutil.copy(tmp_path / "sphere.surf.gii", path)
-    anatomy, sampled = sample([run], settings=SurfaceSettings(smoothing=0))
+    anatomy, sampled = sample([run], settings=SurfaceSettings(sigma=0))
     assert anatomy.density == "6k" and len(sampled.nodes) == 2 * (len(sphere) - 900)
     assert_in_place(sampled)
 
