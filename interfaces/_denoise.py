@@ -1,6 +1,5 @@
 """Denoising each run, and joining the runs."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,12 @@ from pfmap.core._inputs import BoldRun
 from pfmap.core._owner import Owner
 from pfmap.core._series import SampledRun
 from pfmap.core.denoise._cleaning import Denoiser
-from pfmap.core.denoise._confounds import GLOBAL
-from pfmap.core.denoise._joining import CleanRun, clean_run, join_runs, low_signal
+from pfmap.core.denoise._joining import CleanRun, clean_run, join_runs, low_signal, with_grey_signal
 from pfmap.core.denoise._recipe import Recipe
-from pfmap.core.formats._cifti import open_cifti, series_image
+from pfmap.core.formats._cifti import series_image
 from pfmap.core.formats._derivatives import cifti_entities
+from pfmap.core.formats._low_signal_mask import read_low_signal_mask
 from pfmap.core.formats._tedana import doubtful_rejections
-from pfmap.core.formats._templates import labels_on_nodes
 from pfmap.core.formats._tissue_signals import load_confounds
 from pfmap.core.formats._work import load
 from pfmap.core.surface._mesh import Anatomy
@@ -30,16 +28,8 @@ class Denoise(Step):
     produces = ("clean",)
 
     def compute(self, sampled: Path, run: BoldRun, recipe: Recipe, owner: Owner) -> dict[str, Path]:
-        series, confounds = load(sampled, SampledRun), load_confounds(run, recipe)
-        notes = []
-        if recipe.name == "multiecho" or (
-            recipe.name == "gordon" and GLOBAL not in confounds.means
-        ):
-            alive = np.isfinite(series.mean)[:, None]
-            grey = series.values.mean(axis=0, dtype=np.float64, where=alive)
-            confounds = replace(confounds, means={**confounds.means, GLOBAL: grey})
-            if recipe.name == "gordon":
-                notes.append("The global signal was taken from grey matter alone.")
+        series = load(sampled, SampledRun)
+        confounds, notes = with_grey_signal(load_confounds(run, recipe), recipe, series)
         if recipe.name == "multiecho" and len(run.components) == 2:
             notes += doubtful_rejections(run.components[1])
         denoiser = Denoiser(confounds, run.n_frames, run.tr, recipe)
@@ -65,13 +55,11 @@ class JoinRuns(Step):
         nodes, qualities = clean[0].nodes, [run.quality for run in clean]
         if all(quality.left_out for quality in qualities):
             reasons = "; ".join(f"{quality.label}: {quality.left_out}" for quality in qualities)
-            raise InputError(Problem("BOLD runs", "a usable run", reasons, "Use longer runs."))
+            remedy = "Use longer runs, or relax --denoise-fd-threshold or --denoise-min-dof."
+            raise InputError(Problem("BOLD runs", "a usable run", reasons, remedy))
         low: Mask | None = np.zeros(len(nodes), bool)
         if mask:
-            given = open_cifti(mask)
-            marked = np.nan_to_num(given.read()[:, 0]) != 0
-            common = replace(given.parcellation(), labels=marked.astype(np.int32))
-            low = labels_on_nodes(common, nodes, load(anatomy, Anatomy)).labels > 0
+            low = read_low_signal_mask(mask, nodes, load(anatomy, Anatomy))
         elif threshold:
             low = low_signal(clean, threshold)
         excluded = np.zeros(len(nodes), bool) if low is None else low

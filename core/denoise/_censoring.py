@@ -9,6 +9,9 @@ from pfmap.core._arrays import Floats, Mask
 from pfmap.core.denoise._confounds import Confounds
 from pfmap.core.denoise._recipe import Recipe
 
+# Hz. Slower changes in the motion estimates are mostly the head's real movement.
+_MOVEMENT = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Censoring:
@@ -17,6 +20,7 @@ class Censoring:
     keep: Mask
     fd: Floats | None
     left_out: str | None
+    notes: tuple[str, ...] = ()
 
 
 def framewise_displacement(motion: Floats, radius: float = 50.0, lag: int = 1) -> Floats:
@@ -40,16 +44,30 @@ def aliased_band(band: tuple[float, float], tr: float) -> tuple[float, float]:
     return lowest / tr, highest / tr
 
 
-def _filtered_motion(motion: Floats, tr: float, recipe: Recipe) -> Floats:
+def _stop_band(tr: float, recipe: Recipe) -> tuple[float, float, tuple[str, ...]]:
+    """The frequencies, Hz, to take out of the motion, and a note if breathing stays in it."""
+    settings = recipe.settings
+    if recipe.name == "gordon" and settings.motion_lowpass:
+        return settings.motion_lowpass, np.inf, ()
+    if recipe.name != "multiecho":
+        return 0, 0, ()
+    low, high = aliased_band(settings.motion_stop_band, tr)
+    floor = min(_MOVEMENT, *settings.motion_stop_band)
+    if low > floor - 1e-9:
+        return low, high, ()
+    note = (
+        f"At a TR of {tr:g} s breathing aliases to {low:.3f}–{high:.3f} Hz. Motion under "
+        f"{floor:g} Hz was not filtered, as that would hide real movement, so breathing may have "
+        "censored frames."
+    )
+    return floor, high, (note,)
+
+
+def _without_band(motion: Floats, low: float, high: float, tr: float) -> Floats:
     nyquist = 0.5 / tr
-    stop = {
-        "gordon": (recipe.settings.motion_lowpass, nyquist),
-        "multiecho": aliased_band(recipe.settings.motion_stop_band, tr),
-    }.get(recipe.name)
-    # A stop band that reaches zero would take the head's real movement with it.
-    if stop is None or not 0 < stop[0] < nyquist:
+    if not 0 < low < min(high, nyquist):
         return motion
-    edges, kind = (stop[0], "lowpass") if stop[1] >= nyquist else (stop, "bandstop")
+    edges, kind = (low, "lowpass") if high >= nyquist else ((low, high), "bandstop")
     sos = signal.butter(2, edges, kind, fs=1 / tr, output="sos")
     filtered: Floats = signal.sosfiltfilt(sos, motion, padtype="even", padlen=motion.shape[1] - 1)
     return filtered
@@ -61,10 +79,11 @@ def censor(confounds: Confounds, n_frames: int, tr: float, recipe: Recipe) -> Ce
     keep = np.arange(n_frames) >= recipe.drop_frames
     if confounds.excluded is not None:
         keep &= ~confounds.excluded
-    fd = None
+    fd, notes = None, tuple[str, ...]()
     if confounds.motion is not None:
         lag = 2 if recipe.name == "multiecho" else 1
-        motion = _filtered_motion(confounds.motion, tr, recipe)
+        low, high, notes = _stop_band(tr, recipe)
+        motion = _without_band(confounds.motion, low, high, tr)
         fd = framewise_displacement(motion, settings.head_radius, lag)
         if recipe.fd_threshold is not None:
             stretch, _ = ndimage.label(keep & (fd <= recipe.fd_threshold))
@@ -72,4 +91,4 @@ def censor(confounds: Confounds, n_frames: int, tr: float, recipe: Recipe) -> Ce
     left_out = None
     if keep.sum() < settings.min_frames:
         left_out = f"{keep.sum()} of {n_frames} frames kept, under {settings.min_frames}"
-    return Censoring(keep, fd, left_out)
+    return Censoring(keep, fd, left_out, notes)

@@ -1,5 +1,6 @@
 """Applying a preset to a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,8 @@ from pfmap.core._arrays import Floats, Mask
 from pfmap.core.denoise import _filtering as filters
 from pfmap.core.denoise._censoring import Censoring, censor
 from pfmap.core.denoise._confounds import Confounds
-from pfmap.core.denoise._design import Design
+from pfmap.core.denoise._design import Design, DesignBuilder
+from pfmap.core.denoise._quality import RunQuality
 from pfmap.core.denoise._recipe import Recipe
 
 # Up to this length, one matrix product is faster than filtering each series.
@@ -40,21 +42,20 @@ class Denoiser:
         return self.censoring.keep
 
     @cached_property
-    def _design(self) -> tuple[Floats, tuple[str, ...]]:
+    def _design(self) -> Design:
         if self.censoring.left_out:
-            return np.zeros((0, int(self.keep.sum()))), ()
-        design = Design(self.confounds, self.recipe, self.keep, self.tr, self._prepare)
-        return design.basis(), tuple(dict.fromkeys(design.notes))
+            return Design(np.zeros((0, int(self.keep.sum()))))
+        return DesignBuilder(self.confounds, self.recipe, self.keep, self.tr, self._prepare).build()
 
     @property
     def n_regressors(self) -> int:
         """The rank of the nuisance design."""
-        return len(self._design[0])
+        return len(self._design.basis)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A line for each family of regressors that could not be had."""
-        return self._design[1]
+        """A line for each part of the recipe that could not be carried out."""
+        return self.censoring.notes + self._design.notes
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -71,6 +72,25 @@ class Denoiser:
         if not self.censoring.left_out and self.degrees_of_freedom < least:
             return f"{self.degrees_of_freedom:.0f} degrees of freedom left, under {least:g}"
         return self.censoring.left_out
+
+    def quality(self, label: str, notes: Sequence[str] = ()) -> RunQuality:
+        """What the report says of the run, without carpets; `notes` come before its own."""
+        return RunQuality(
+            label=label,
+            preset=self.recipe.name,
+            tr=self.tr,
+            keep=self.keep,
+            fd=self.censoring.fd,
+            fd_threshold=self.recipe.fd_threshold,
+            before=np.empty((0, self.n_frames)),
+            after=None,
+            groups=np.array([]),
+            n_regressors=self.n_regressors,
+            degrees_of_freedom=self.degrees_of_freedom,
+            left_out=self.left_out,
+            notes=(*notes, *self.notes),
+            sources=self._design.sources,
+        )
 
     def apply(self, values: Floats) -> Floats:
         """Denoise (rows, frames) to (rows, kept frames) float32 with zero mean.
@@ -89,19 +109,21 @@ class Denoiser:
             if self.recipe.name == "none" and not self.recipe.band:
                 clean[start : start + step] = block[:, self.keep]
             elif self.n_frames <= min(_MATRIX_FRAMES, len(values)):
-                clean[start : start + step] = block @ self._matrix
+                np.matmul(block, self._matrix, out=clean[start : start + step])
             else:
                 clean[start : start + step] = self._linear(block)
         return clean
 
     def _centred(self, values: Floats) -> Floats:
         block = np.array(values, np.float32)
-        kept = block[:, self.keep]
+        kept = block.compress(self.keep, axis=1)
         with np.errstate(invalid="ignore"):
             alive = np.isfinite(kept).all(axis=1) & (np.ptp(kept, axis=1) > 0)
             block -= kept.mean(axis=1, keepdims=True, dtype=np.float64)
         block[~alive] = 0
-        return np.nan_to_num(block, copy=False, posinf=0, neginf=0)
+        censored = ~self.keep
+        block[:, censored] = np.nan_to_num(block[:, censored], posinf=0, neginf=0)
+        return block
 
     @cached_property
     def _matrix(self) -> Floats:
@@ -110,7 +132,7 @@ class Denoiser:
     def _linear(self, series: Floats) -> Floats:
         kept = self._prepare(series)[:, self.keep]
         kept -= kept.mean(axis=1, keepdims=True)
-        basis = self._design[0]
+        basis = self._design.basis
         kept -= (kept @ basis.T) @ basis
         return kept
 

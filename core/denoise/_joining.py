@@ -1,7 +1,7 @@
 """Denoising runs on grayordinates, and joining them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,15 +10,17 @@ from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._series import RestSeries, SampledRun, unit_rows
 from pfmap.core.denoise._adjacent import regress_adjacent_cortex
 from pfmap.core.denoise._cleaning import Denoiser
+from pfmap.core.denoise._confounds import GLOBAL, Confounds
 from pfmap.core.denoise._low_signal import relative_signal
 from pfmap.core.denoise._quality import RunQuality, carpet_rows
+from pfmap.core.denoise._recipe import Recipe
 
 
 @dataclass(frozen=True, eq=False)
 class CleanRun:
     """One denoised run.
 
-    values: (nodes, kept frames) in the input's units; None for a run that is left out.
+    values: (nodes, kept frames) in the input's units, with zero mean; None if it is left out.
     signal: (nodes,) mean intensity at mode 1000; None for demeaned input.
     """
 
@@ -26,6 +28,18 @@ class CleanRun:
     values: Floats | None
     signal: Floats | None
     quality: RunQuality
+
+
+def with_grey_signal(
+    confounds: Confounds, recipe: Recipe, run: SampledRun
+) -> tuple[Confounds, list[str]]:
+    """Make the nodes' mean the global signal where the recipe needs it; and notes to report."""
+    stands_in = recipe.name == "gordon" and GLOBAL not in confounds.means
+    if not (stands_in or recipe.name == "multiecho"):
+        return confounds, []
+    means = {**confounds.means, GLOBAL: run.values.mean(axis=0, dtype=np.float64)}
+    notes = ["The global signal was taken from grey matter alone."] if stands_in else []
+    return replace(confounds, means=means), notes
 
 
 def clean_run(run: SampledRun, denoiser: Denoiser, label: str, notes: Sequence[str]) -> CleanRun:
@@ -39,12 +53,10 @@ def clean_run(run: SampledRun, denoiser: Denoiser, label: str, notes: Sequence[s
             regress_adjacent_cortex(values, run.nodes, recipe.settings.adjacent_distance)
         after = np.full(sample.shape, np.nan, np.float32)
         after[:, keep] = _z_scores(values[rows])
-    quality = RunQuality(
-        *(label, recipe.name, denoiser.tr, keep, denoiser.censoring.fd, recipe.fd_threshold),
-        *(_z_scores(sample), after, groups, denoiser.n_regressors, denoiser.degrees_of_freedom),
-        left_out=denoiser.left_out,
-        notes=(*run.warnings, *notes, *denoiser.notes),
-    )
+    # The report names the run where it has to.
+    sampling = [warning.removeprefix(f"{label}: ") for warning in run.warnings]
+    quality = denoiser.quality(label, (*sampling, *notes))
+    quality = replace(quality, before=_z_scores(sample), after=after, groups=groups)
     signal = relative_signal(run.mean, sample.std(axis=1), denoiser.confounds.mode)
     return CleanRun(run.nodes, values, signal, quality)
 
@@ -77,11 +89,12 @@ def join_runs(
     usable, start = ~excluded, 0
     for run in runs:
         if run.values is not None:
-            unit = unit_rows(run.values)
-            usable &= unit.any(axis=1)
-            unit *= np.float32(np.sqrt(unit.shape[1] / total))
-            values[:, start : start + unit.shape[1]] = unit
-            start += unit.shape[1]
+            count = run.values.shape[1]
+            power = np.einsum("ij,ij->i", run.values, run.values, dtype=np.float64)
+            usable &= (power > 0) & np.isfinite(power)
+            scale = np.sqrt(count / total / np.where(usable, power, 1)).astype(np.float32)
+            np.multiply(run.values, scale[:, None], out=values[:, start : start + count])
+            start += count
     values[~usable] = 0
     index = np.repeat(np.arange(len(used)), list(map(len, frames)))
     tr = np.array([quality.tr for quality in used])

@@ -1,6 +1,7 @@
 """What the report shows of a run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class RunQuality:
         frames, and None for a run that is left out.
     groups: (rows,) `Left cortex`, `Right cortex`, `Subcortex` or `Cerebellum`, each in one block.
     left_out: the reason, if it is. notes: regressors that could not be had, and other warnings.
+    sources: where each tissue's regressors came from, `volume` or `confounds table`.
     """
 
     label: str
@@ -34,6 +36,7 @@ class RunQuality:
     degrees_of_freedom: float
     left_out: str | None
     notes: tuple[str, ...]
+    sources: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def minutes(self) -> float:

@@ -24,6 +24,7 @@ def run_table(runs: Sequence[RunQuality]) -> pd.DataFrame:
             "minutes": round(run.minutes, 2),
             "mean_fd": np.nan if run.fd is None else round(float(run.fd[1:].mean()), 3),
             "regressors": run.n_regressors,
+            "tissue_source": " and ".join(sorted(set(run.sources.values()))) or None,
             "degrees_of_freedom": round(run.degrees_of_freedom),
             "left_out": run.left_out,
         }
@@ -44,6 +45,29 @@ def run_warnings(runs: Sequence[RunQuality]) -> list[str]:
         affected = [run.label for run in runs if note in run.notes]
         warnings.append(note if len(affected) == len(runs) else f"{', '.join(affected)}: {note}")
     return warnings
+
+
+def source_sentences(runs: Sequence[RunQuality]) -> list[str]:
+    """Which tissues' regressors came from the volume, and which from the confounds table."""
+    used = [run for run in runs if not run.left_out]
+    labels: dict[str, list[str]] = {}
+    for run in used:
+        parts = [
+            f"from the {source} for {_listed([t for t, s in run.sources.items() if s == source])}"
+            for source in dict.fromkeys(run.sources.values())
+        ]
+        if parts:
+            labels.setdefault(f"Tissue regressors came {', and '.join(parts)}.", []).append(
+                run.label
+            )
+    return [
+        sentence if len(names) == len(used) else f"{', '.join(names)}: {sentence}"
+        for sentence, names in labels.items()
+    ]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def recipe_methods(recipe: Recipe) -> str:
@@ -75,7 +99,10 @@ def _censoring_methods(recipe: Recipe) -> str:
         how = f" (from motion low-passed at {settings.motion_lowpass:g} Hz)"
     elif recipe.name == "multiecho":
         low, high = settings.motion_stop_band
-        how = f" (over two frames, from motion with {low:g}–{high:g} Hz filtered out)"
+        how = (
+            f" (over two frames, from motion without {low:g}–{high:g} Hz or, past Nyquist, the "
+            "part of its alias that is faster than real movement)"
+        )
     return (
         f"Frames with framewise displacement{how} over {recipe.fd_threshold:g} mm were censored, "
         f"as were stretches of under {settings.min_stretch} frames between them."

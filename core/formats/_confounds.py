@@ -20,6 +20,7 @@ _MEANS = {WHITE: "white_matter", CSF: "csf", GLOBAL: "global_signal"}
 _PREFIXES = {"w_comp_cor": WHITE, "c_comp_cor": CSF, "edge_comp": EXTRA_AXIAL}
 # Before fMRIPrep 21 every family is called a_comp_cor, and only the sidecar tells them apart.
 _MASKS = {"wm": WHITE, "csf": CSF}
+_DIGIT = re.compile(r"\d")
 
 
 def read_confounds(run: BoldRun) -> Confounds:
@@ -54,7 +55,7 @@ def read_confounds_table(path: Path, sidecar: Path | None, n_frames: int) -> Con
     table = read_table(path, _MOTION)
     check_rows(path, len(table), n_frames)
     # fMRIPrep leaves a column empty when its mask is.
-    filled = [name for name in table if table[name].str.contains(r"\d").any()]
+    filled = [name for name in table if any(map(_DIGIT.search, table[name]))]
 
     def numbered(prefix: str) -> list[str]:
         names = [name for name in filled if re.fullmatch(prefix + r"_?\d+", name)]

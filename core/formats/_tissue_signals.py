@@ -14,8 +14,10 @@ from pfmap.core.formats._confounds import read_confounds
 from pfmap.core.formats._frames import restore_frames
 from pfmap.core.formats._freesurfer import open_aligned
 from pfmap.core.formats._nifti import Volume, open_volume, resample_nearest
+from pfmap.core.surface._averaging import live_nodes
 
 _FEWEST_VOXELS = 10
+_BLOCK_VOXELS = 2000
 
 
 def load_confounds(run: BoldRun, recipe: Recipe) -> Confounds:
@@ -30,13 +32,14 @@ def load_confounds(run: BoldRun, recipe: Recipe) -> Confounds:
     union = np.any(list(masks.values()), axis=0)
     series = restore_frames(run, volume.read_series(union))
     mean = series.mean(axis=1)
-    alive = np.isfinite(mean) & (np.ptp(series, axis=1) > 0)
+    alive = live_nodes(series)
     rows = {name: mask[union] & alive for name, mask in masks.items()}
     mode = intensity_mode(mean[rows[GLOBAL]]) if GLOBAL in rows else None
     if EXTRA_AXIAL in rows:
         outside = np.flatnonzero(rows[EXTRA_AXIAL])
         threshold = recipe.settings.extra_axial_sd / 100 * (mode or np.inf)
-        rows[EXTRA_AXIAL][outside] = series[outside].std(axis=1) > threshold
+        for block in np.array_split(outside, len(outside) // _BLOCK_VOXELS + 1):
+            rows[EXTRA_AXIAL][block] = series[block].std(axis=1) > threshold
     rows = {name: found for name, found in rows.items() if found.sum() >= _FEWEST_VOXELS}
     means = {
         name: series.mean(axis=0, dtype=np.float64, where=found[:, None])

@@ -1,0 +1,100 @@
+"""The report's section on a person's resting data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfmap.core._arrays import Mask
+from pfmap.core._section import Panel, Section
+from pfmap.core._series import RestSeries
+from pfmap.core.denoise._quality import RunQuality
+from pfmap.core.denoise._recipe import Recipe
+from pfmap.core.denoise._summary import (
+    low_signal_methods,
+    recipe_methods,
+    run_table,
+    run_warnings,
+    source_sentences,
+)
+from pfmap.core.figures._quality import plot_carpets, plot_motion
+from pfmap.core.surface._mesh import Anatomy
+
+_MOST_LOW_SIGNAL = 0.15
+_CITATIONS = {
+    "gordon": ("behzadi2007",),
+    "jung": ("jung2014", "behzadi2007"),
+    "xia": ("xia2019",),
+    "multiecho": ("dandrea2023",),
+    "none": (),
+}
+
+
+def quality_section(
+    rest: RestSeries,
+    low: Mask | None,
+    runs: Sequence[RunQuality],
+    recipes: Sequence[Recipe],
+    anatomy: Anatomy,
+) -> Section:
+    """Motion, denoising and the nodes left out. low: (nodes,) low signal; None if unknown."""
+    used = sum(not run.left_out for run in runs)
+    warnings = [*run_warnings(runs), *anatomy.warnings, *node_warnings(rest, low)]
+    masking = [] if low is None else low_signal_methods(recipes[0])
+    papers = [key for recipe in recipes for key in _CITATIONS[recipe.name]]
+    return Section(
+        "quality",
+        "Data quality",
+        order=10,
+        text=source_sentences(runs),
+        facts={
+            "Minutes kept": f"{rest.minutes:.1f}",
+            "Runs used": f"{used} of {len(runs)}",
+            "Nodes used": f"{rest.usable.sum():,} of {len(rest.nodes):,}",
+        },
+        warnings=list(dict.fromkeys(warnings)),
+        panels=_panels(runs),
+        methods=" ".join(_methods(recipes, rest) + masking),
+        citations=("gordon2022", "power2012", *dict.fromkeys(papers)),
+    )
+
+
+def node_warnings(rest: RestSeries, low: Mask | None) -> list[str]:
+    """What to say of the nodes that were left out, or could not be."""
+    warnings = []
+    if low is None:
+        warnings.append(
+            "The input has lost its mean, so vertices with low signal could not be found and are "
+            "mapped like the others. A mask can be given with --denoise-low-signal-mask."
+        )
+    elif (share := low.sum() / rest.nodes.is_cortex.sum()) > _MOST_LOW_SIGNAL:
+        warnings.append(
+            f"{share:.0%} of the cortex has low signal and was left out. "
+            "An uncorrected bias field can cause this, or a mask that marks the vertices to keep."
+        )
+    if dead := int((~rest.usable & ~(np.False_ if low is None else low)).sum()):
+        warnings.append(f"{dead:,} nodes are constant or not finite in a run, and were left out.")
+    return warnings
+
+
+def _panels(runs: Sequence[RunQuality]) -> list[Panel]:
+    table = (
+        "Each run's frames, mean framewise displacement (mm) and degrees of freedom left. The "
+        "gordon and multiecho presets filter the motion first, so this is not fMRIPrep's figure."
+    )
+    motion = "Framewise displacement in each run. Censored frames are shaded."
+    carpet = "a row for each of a sample of nodes. Vertical stripes are signals that all share."
+    return [
+        Panel("runs", run_table(runs), table),
+        Panel("motion", plot_motion(runs), motion),
+        *(
+            Panel(f"carpet{i}", plot_carpets(run), f"{run.label}: {carpet}")
+            for i, run in enumerate(runs, 1)
+        ),
+    ]
+
+
+def _methods(recipes: Sequence[Recipe], rest: RestSeries) -> list[str]:
+    sentences = list(dict.fromkeys(map(recipe_methods, recipes)))
+    if (distance := recipes[0].settings.adjacent_distance) and rest.nodes.is_voxel.any():
+        sentences.append(f"Each voxel lost the mean of the cortex within {distance:g} mm.")
+    return [*sentences, "Runs were standardised and joined."]

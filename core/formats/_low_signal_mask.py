@@ -1,0 +1,34 @@
+"""The user's mask of vertices to leave out."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pfmap.core._arrays import Mask
+from pfmap.core._errors import InputError, Problem
+from pfmap.core._grayordinates import Grayordinates
+from pfmap.core.formats._cifti import open_cifti
+from pfmap.core.formats._templates import MESH_SIZES, labels_on_nodes
+from pfmap.core.surface._mesh import Anatomy
+
+
+def check_low_signal_mask(path: Path, mesh_size: int) -> None:
+    """Refuse a mask that does not suit an analysis on `mesh_size` vertices a hemisphere."""
+    mask = open_cifti(path)
+    sizes = set(mask.nodes.mesh_sizes.values())
+    if not sizes or sizes - {mesh_size, MESH_SIZES["32k"]}:
+        expected = "a mask of the cortex on fsLR-32k or on the mesh of the analysis"
+        found = f"a mesh of {max(sizes):,} vertices" if sizes else "no vertices"
+        raise InputError(Problem(path, expected, found, "Resample it to fsLR-32k."))
+    if mask.n_maps > 1:
+        remedy = "Save the mask in a file of its own."
+        raise InputError(Problem(path, "one map", f"{mask.n_maps} maps", remedy))
+
+
+def read_low_signal_mask(path: Path, nodes: Grayordinates, anatomy: Anatomy) -> Mask:
+    """(nodes,) True at the vertices where the mask is neither zero nor NaN."""
+    mask = open_cifti(path)
+    marked = np.nan_to_num(mask.read()[:, 0]) != 0
+    labels = replace(mask.parcellation(), labels=marked.astype(np.int32))
+    return labels_on_nodes(labels, nodes, anatomy).labels > 0
