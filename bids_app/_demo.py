@@ -3,9 +3,10 @@
 import argparse
 import os
 import shlex
+import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pfmap.bids_app.execution._process import prepare_libraries
@@ -23,28 +24,36 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if not 2 <= args.participants <= 99:
         parser.error("--participants takes a number from 2 to 99")
+    options = ["--analyses", *args.analyses]
+    for flag, value in (("--nprocs", args.nprocs), ("--mem-gb", args.mem_gb)):
+        if value is not None:
+            if not value > 0:
+                parser.error(f"{flag} takes a number above 0")
+            options += [flag, str(value)]
+    try:
+        return _run(args.output_dir, args.participants, args.analyses, options)
+    except KeyboardInterrupt:
+        print("pfmap-demo: stopped by SIGINT.", file=sys.stderr)
+        return 128 + signal.SIGINT
 
+
+def _run(folder: Path, participants: int, analyses: Sequence[str], options: Sequence[str]) -> int:
     prepare_libraries()
     from pfmap.bids_app._demo_study import DemoStudy
 
-    study = DemoStudy(args.output_dir.expanduser().resolve(), args.participants)
+    study = DemoStudy(folder.expanduser().resolve(), participants)
     try:
         study.check_folder()
         print(f"{_NOTICE}\n\nSimulating the study in {study.data}", flush=True)
-        study.write(args.analyses)
+        study.write(analyses)
     except (InputError, OSError) as error:
         print(f"pfmap-demo: cannot write the study.\n\n{error}", file=sys.stderr)
         return 2
-    options = ["--config", str(study.config), "--participant-label", *study.labels]
-    options += ["--analyses", *args.analyses]
-    for flag, value in (("--nprocs", args.nprocs), ("--mem-gb", args.mem_gb)):
-        options += [flag, str(value)] if value is not None else []
+    options = ["--config", str(study.config), "--participant-label", *study.labels, *options]
     # The people are simulated on the built-in templates, so a TemplateFlow cache must not count.
     environment = {**os.environ, "TEMPLATEFLOW_HOME": str(study.results / ".work" / "no-cache")}
     for level in ("participant", "group"):
-        words = [str(study.data), str(study.results), level, *options]
-        print(f"\n$ pfmap {shlex.join(words)}", flush=True)
-        if status := subprocess.run([*_PFMAP, *words], env=environment).returncode:
+        if status := _pfmap([str(study.data), str(study.results), level, *options], environment):
             return status if status > 0 else 1
     print(f"\n{_NOTICE}")
     for label, index in study.recovery().items():
@@ -52,6 +61,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     print(f"\nGroup report: {study.results / 'group.html'}")
     print(f"One person's report: {study.results / f'sub-{study.labels[0]}.html'}")
     return 0
+
+
+def _pfmap(words: Sequence[str], environment: Mapping[str, str]) -> int:
+    print(f"\n$ pfmap {shlex.join(words)}", flush=True)
+    command = subprocess.Popen([*_PFMAP, *words], env=environment)
+    try:
+        return command.wait()
+    finally:
+        # Ctrl-C reaches pfmap too, and `subprocess.run` would kill it while it ends its steps.
+        command.wait()
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -77,7 +77,8 @@ class DemoStudy:
             description = folder / "dataset_description.json"
             if description.is_file() and read_json(description).get("Simulated") is True:
                 continue
-            if folder.exists() and any(folder.iterdir()):
+            # A run that was refused can leave caches in `.work`, and no description.
+            if folder.exists() and any(path.name != ".work" for path in folder.iterdir()):
                 expected, remedy = "nothing, or an earlier demo", "Choose another OUTPUT_DIR."
                 raise InputError(Problem(folder, expected, "other files", remedy))
 

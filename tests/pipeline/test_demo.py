@@ -2,15 +2,17 @@
 
 import json
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
-import nibabel as nb
-import numpy as np
 import pytest
 
 from pfmap.bids_app._demo import main
+from pfmap.bids_app._demo_study import DemoStudy
+from pfmap.core import InputError
+from tests.pipeline.labels import node_names
 
 # What the naming should call each planted subnetwork.
 NAMES = {
@@ -26,13 +28,6 @@ NAMES = {
     "LateralAnteriorCaudate": {"Lateral anterior caudate"},
     "VentralPosteriorPutamen": {"Posterior putamen"},
 }
-
-
-def node_names(folder, seg):
-    (path,) = folder.rglob(f"sub-01_*seg-{seg}_dseg.dlabel.nii")
-    image = nb.load(path)
-    table = image.header.get_axis(0).label[0]
-    return np.array([table[int(key)][0] for key in image.get_fdata()[0]])
 
 
 @pytest.mark.parametrize("name", ["simulated", "results"])
@@ -52,6 +47,28 @@ def test_a_file_as_output_is_refused(tmp_path, capsys):
     assert "cannot write" in capsys.readouterr().err
 
 
+def test_caches_left_by_a_refused_run_do_not_block_the_next(tmp_path):
+    (tmp_path / "results/.work/cache").mkdir(parents=True)
+    DemoStudy(tmp_path, 2).check_folder()
+    (tmp_path / "results/mine.txt").touch()
+    with pytest.raises(InputError, match="other files"):
+        DemoStudy(tmp_path, 2).check_folder()
+
+
+@pytest.mark.parametrize("option", [("--nprocs", "0"), ("--mem-gb", "-1"), ("--participants", "1")])
+def test_a_bad_option_is_refused_before_simulating(tmp_path, capsys, option):
+    with pytest.raises(SystemExit, match="2"):
+        main([str(tmp_path), *option])
+    assert option[0] in capsys.readouterr().err.splitlines()[-1]
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_ctrl_c_gives_its_status_and_no_traceback(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(DemoStudy, "write", lambda *_: signal.default_int_handler(2, None))
+    assert main([str(tmp_path)]) == 130
+    assert capsys.readouterr().err == "pfmap-demo: stopped by SIGINT.\n"
+
+
 @pytest.mark.slow
 def test_the_demo_recovers_its_truth_and_says_that_it_is_simulated(tmp_path):
     command = [Path(sys.executable).with_name("pfmap-demo"), tmp_path / "a demo"]
@@ -67,8 +84,9 @@ def test_the_demo_recovers_its_truth_and_says_that_it_is_simulated(tmp_path):
         assert "simulated" in report.read_text().lower()
     assert json.loads(reports[0].with_name("dataset_description.json").read_text())["Simulated"]
 
-    planted = node_names(tmp_path / "a demo" / "simulated", "planted")
-    maps = [node_names(reports[0].parent / "sub-01", s) for s in ("striatal", "cinguloopercular")]
+    planted = node_names(tmp_path / "a demo/simulated/sourcedata/truth", "planted", "sub-01")
+    folder = reports[0].parent / "sub-01/func"
+    maps = [node_names(folder, seg) for seg in ("striatal", "cinguloopercular")]
     for subnetwork, names in NAMES.items():
         for name in names:
             named, truth = (maps[0] == name) | (maps[1] == name), planted == subnetwork
