@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from pfmap.core._arrays import Floats
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._parcellation import Parcellation
@@ -14,15 +16,20 @@ _EXTENSION = ".dlabel.nii"
 
 def read_cifti(path: str | Path) -> tuple[Floats, Grayordinates]:
     """The (nodes, frames or maps) float32 values of a dense CIFTI-1 or -2 file, and its nodes."""
-    cifti = open_cifti(Path(path))
+    cifti = open_cifti(Path(path).expanduser())
     return cifti.read(), cifti.nodes
 
 
 def write_parcellation(parcellation: Parcellation, path: str | Path) -> None:
     """Write a `.dlabel.nii` file, and its table beside it as `.tsv`."""
-    path = Path(path)
+    path = Path(path).expanduser()
     if not path.name.endswith(_EXTENSION):
         raise ValueError(f"{path.name} must end in {_EXTENSION}.")
+    labels, count = np.asarray(parcellation.labels), len(parcellation.nodes)
+    if labels.shape != (count,):
+        raise ValueError(f"Expected one label for each of {count} nodes, not shape {labels.shape}.")
+    if unnamed := np.setdiff1d(labels, [0, *parcellation.table["index"]]).tolist():
+        raise ValueError(f"The table has no row for the labels {unnamed[:10]}.")
     stem = path.name.removesuffix(_EXTENSION)
     with replacing(path) as partial:
         partial.write_bytes(label_image(parcellation, stem).to_bytes())
