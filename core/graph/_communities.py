@@ -76,7 +76,7 @@ def find_communities(
             )
         modules[density] = found
         if density in densities:
-            kept = (np.bincount(found)[found] >= settings.minimum_size) & (graph.counts > 0)
+            kept = (np.bincount(found)[found] >= settings.min_size) & (graph.counts > 0)
             labels = np.where(kept, found + 1, 0).astype(np.int32)
             length = code_length(graph, found)
             levels[density] = Communities(labels, density, length, graph.n_edges, collapsed)

@@ -4,8 +4,10 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from pfmap.core.graph._infomap import infomap_bytes
+from pfmap.core.graph._reduction import LARGEST_SHARE
 from pfmap.core.graph._selection import LINK, capacity
-from pfmap.core.graph._strongest import TILE, connections_per_node
+from pfmap.core.graph._strongest import SPARSE, candidates_per_node, connections_per_node
+from pfmap.core.graph._tiles import TILE
 from pfmap.core.settings._graph import GraphSettings
 
 # Measured on real scans: edges a choice fall from 0.95 at 0.01% to 0.66 at 5%.
@@ -13,8 +15,12 @@ _EDGES_PER_CHOICE = 0.85
 _TRIAL_SECONDS_PER_EDGE = 3e-6
 _COLLAPSED_SECONDS_PER_EDGE = 1.5e-7
 _PRODUCTS_PER_SECOND = 4e10
+_SECONDS_PER_OFFER = 4e-9
+# Of the frames, the dimensions that are left of a filtered series.
+_USUAL_SCREEN_SHARE = 0.5
+_USUAL_DENSE_SHARE = 0.8
 # For the small arrays that are not counted.
-_MARGIN = 1.05
+_MARGIN = 1.15
 
 
 class Cost(NamedTuple):
@@ -27,11 +33,13 @@ class Cost(NamedTuple):
 def ranking_cost(nodes: int, frames: int, density: float, threads: int) -> Cost:
     """Of `strongest_connections`, its series included."""
     tile = min(TILE, nodes)
-    floats = nodes * frames + threads * tile * (2 * frames + tile)
-    candidates = nodes * capacity(connections_per_node(nodes, density))
-    seconds = nodes**2 / 2 * frames / _PRODUCTS_PER_SECOND
-    size = _MARGIN * (4 * floats + LINK.itemsize * candidates)
-    return Cost(size / 2**30, seconds / 60)
+    series, scratch = 4 * nodes * frames, 4 * threads * tile * (2 * frames + tile)
+    candidates = LINK.itemsize * nodes * capacity(candidates_per_node(nodes, density))
+    # The series lies beside its reduced copy at first, and beside the candidates at last.
+    size = series + max(LARGEST_SHARE * series, candidates) + scratch
+    share = _USUAL_DENSE_SHARE if density > SPARSE else _USUAL_SCREEN_SHARE
+    seconds = nodes**2 / 2 * (share * frames / _PRODUCTS_PER_SECOND + _SECONDS_PER_OFFER)
+    return Cost(_MARGIN * size / 2**30, seconds / 60)
 
 
 def communities_cost(

@@ -35,6 +35,13 @@ class ForbiddenPairs:
     def __len__(self) -> int:
         return len(self.cortex)
 
+    def allowed(self, nodes: Ints) -> Mask:
+        """The (nodes, all nodes) rows of the matrix of allowed pairs."""
+        pairs: Mask = self.usable[nodes, None] & self.usable
+        pairs &= self.cortex[nodes, None] | self.cortex
+        _strike_close(pairs, nodes, self.cortex.copy(), self.starts.copy(), self.runs.copy())
+        return pairs
+
 
 def forbidden_pairs(
     nodes: Grayordinates,
@@ -142,3 +149,21 @@ def _add_runs(
         end = rank + 1
         runs[used - 1, 2] = end
     return runs, used
+
+
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _strike_close(
+    pairs: Mask, nodes: Ints, cortex: Mask, starts: NDArray[np.int64], runs: NDArray[np.int32]
+) -> None:
+    """Clear the close pairs. Only a voxel lists those between voxel and vertex, so go over all."""
+    cortical, row_of = np.flatnonzero(cortex), np.full(len(cortex), -1)
+    row_of[nodes] = np.arange(len(nodes))
+    for owner, row in enumerate(row_of):
+        if row < 0 and cortex[owner]:
+            continue
+        for first, last in runs[starts[owner] : starts[owner + 1]]:
+            for vertex in cortical[first:last]:
+                if row >= 0:
+                    pairs[row, vertex] = False
+                if row_of[vertex] >= 0:
+                    pairs[row_of[vertex], owner] = False

@@ -6,8 +6,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from pfmap.core.graph._selection import LINK
+from pfmap.core.graph._selection import LINK, ranks_below
 from pfmap.core.graph._strongest import Strongest, connections_per_node
+from pfmap.core.graph._unit import read_only
 
 
 class Graph(NamedTuple):
@@ -33,11 +34,9 @@ class Graph(NamedTuple):
 
 def union_graph(strongest: Strongest, density: float) -> Graph:
     """Join each node to its strongest `density` percent of partners, and those to it."""
-    if density > strongest.density:
-        raise ValueError(f"connections were ranked to {strongest.density}%, not to {density}%")
-    chosen = _read_only(strongest.links)
+    chosen = read_only(strongest.ranked_for(density))
     counts, incoming, starts = _unrequited(chosen, connections_per_node(len(chosen), density))
-    return Graph(chosen, counts, _read_only(incoming), starts)
+    return Graph(chosen, counts, read_only(incoming), starts)
 
 
 def edge_list(graph: Graph) -> NDArray[np.float32]:
@@ -54,13 +53,6 @@ def links_of(graph: Graph, node: int) -> tuple[NDArray[np.void], NDArray[np.void
     return graph.chosen[node][: graph.counts[node]], incoming
 
 
-def _read_only(links: NDArray[np.void]) -> NDArray[np.void]:
-    """One array type for the kernels, whether the links are in memory or mapped from a file."""
-    view = np.asarray(links).view()
-    view.flags.writeable = False
-    return view
-
-
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _unrequited(
     chosen: NDArray[np.void], keep: int
@@ -75,14 +67,14 @@ def _unrequited(
             if link["node"] < 0:
                 break
             counts[node] += 1
-            sizes[link["node"] + 1] += _ranks_below(link["weight"], node, weakest[link["node"]])
+            sizes[link["node"] + 1] += _is_passed_over(link["weight"], node, weakest[link["node"]])
     starts = np.cumsum(sizes)
     ends = starts.copy()
     incoming = np.empty(starts[-1], LINK)
     for node in range(nodes):
         for link in chosen[node][: counts[node]]:
             partner = link["node"]
-            if _ranks_below(link["weight"], node, weakest[partner]):
+            if _is_passed_over(link["weight"], node, weakest[partner]):
                 reverse = incoming[ends[partner]]
                 reverse["node"], reverse["weight"] = node, link["weight"]
                 ends[partner] += 1
@@ -90,9 +82,9 @@ def _unrequited(
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _ranks_below(weight: float, node: int, link: np.void) -> bool:
+def _is_passed_over(weight: float, node: int, weakest: np.void) -> bool:
     # Both ends saw the same bits, so the partner's weakest link tells whether it chose this one.
-    return bool((weight < link["weight"]) | ((weight == link["weight"]) & (node > link["node"])))
+    return bool(ranks_below(weight, node, weakest["weight"], weakest["node"]))
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

@@ -1,5 +1,7 @@
 """Keep the strongest entries of every row of a matrix that arrives tile by tile."""
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
@@ -8,12 +10,28 @@ LINK = np.dtype([("node", np.int32), ("weight", np.float32)])
 
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
+_CHUNK = 64
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def capacity(keep: int) -> int:
     """Candidates that a row may gather before it is cut back to `keep`."""
-    return keep + max(keep // 4, 32)
+    return keep + max(keep // 4, min(keep, 512), 32)
+
+
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def ranks_below(weight: float, node: int, other_weight: float, other_node: int) -> bool:
+    """Whether one link comes after another: it is weaker, or as strong and to a higher node."""
+    return bool((weight < other_weight) | ((weight == other_weight) & (node > other_node)))
+
+
+class _Lists(NamedTuple):
+    """Node i holds `keys[i, :sizes[i]]`, and wants no value whose bits lie below `floors[i]`."""
+
+    keys: NDArray[np.uint64]
+    sizes: NDArray[np.int64]
+    floors: NDArray[np.int32]
+    keep: int
 
 
 class Selection:
@@ -25,81 +43,70 @@ class Selection:
     """
 
     def __init__(self, nodes: int, keep: int) -> None:
-        self._keep = keep
-        self._keys = np.zeros((nodes, capacity(keep)), np.uint64)
-        self._sizes = np.zeros(nodes, np.int64)
-        self._floors = np.ones(nodes, np.int32)
+        keys = np.zeros((nodes, capacity(keep)), np.uint64)
+        self._lists = _Lists(keys, np.zeros(nodes, np.int64), np.ones(nodes, np.int32), keep)
 
     def offer_rows(
         self, tile: NDArray[np.float32], rows: NDArray[np.int64], columns: NDArray[np.int64]
     ) -> None:
         """Offer each row of a (rows, columns) tile to its node."""
-        state = (self._keys, self._sizes, self._floors, self._keep)
-        _offer_rows(tile.view(np.int32), rows, columns, *state)
+        _offer(tile.view(np.int32), rows, columns, False, self._lists)
 
     def offer_columns(
         self, tile: NDArray[np.float32], rows: NDArray[np.int64], columns: NDArray[np.int64]
     ) -> None:
         """Offer each column of a (rows, columns) tile to its node."""
-        state = (self._keys, self._sizes, self._floors, self._keep)
-        _offer_columns(tile.view(np.int32), rows, columns, *state)
+        _offer(tile.view(np.int32), rows, columns, True, self._lists)
 
     def finish(self) -> NDArray[np.void]:
         """Give (nodes, keep) links, strongest first, padded with (-1, 0); ends the selection."""
-        self._keys.sort(axis=1)
-        _unpack(self._keys, self._sizes, self._keep)
-        nodes = len(self._keys)
-        return self._keys.ravel()[: nodes * self._keep].view(LINK).reshape(nodes, self._keep)
+        keys, sizes, _, keep = self._lists
+        keys.sort(axis=1)
+        _unpack(keys, sizes, keep)
+        return keys.ravel()[: len(keys) * keep].view(LINK).reshape(len(keys), keep)
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _offer_rows(
+def _offer(
     bits: NDArray[np.int32],
     rows: NDArray[np.int64],
     columns: NDArray[np.int64],
-    keys: NDArray[np.uint64],
-    sizes: NDArray[np.int64],
-    floors: NDArray[np.int32],
-    keep: int,
+    to_columns: bool,
+    lists: _Lists,
 ) -> None:
-    hits = np.empty(len(columns) + 1, np.uint32)
-    for row, node in enumerate(rows):
-        values, floor, found = bits[row], floors[node], 0
-        # Listing the hits first leaves no branch to mispredict.
-        for column in range(len(columns)):
-            hits[found] = column
-            found += values[column] >= floor
-        for hit in hits[:found]:
-            keys[node, sizes[node]] = _key(values[hit], columns[hit])
+    keys, sizes, floors, keep = lists
+    hits, wanted = np.empty(len(columns) + 1, np.uint32), floors[columns]
+    for row in range(len(rows)):
+        if not to_columns:
+            wanted[:] = floors[rows[row]]
+        for hit in hits[: _list_hits(bits[row], wanted, hits)]:
+            node, partner = (columns[hit], rows[row]) if to_columns else (rows[row], columns[hit])
+            if bits[row, hit] < floors[node]:
+                continue
+            keys[node, sizes[node]] = _key(bits[row, hit], partner)
             sizes[node] += 1
             if sizes[node] == keys.shape[1]:
                 floors[node], sizes[node] = _cut(keys[node], keep), keep
+                wanted[hit] = floors[node]
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _offer_columns(
-    bits: NDArray[np.int32],
-    rows: NDArray[np.int64],
-    columns: NDArray[np.int64],
-    keys: NDArray[np.uint64],
-    sizes: NDArray[np.int64],
-    floors: NDArray[np.int32],
-    keep: int,
-) -> None:
-    hits = np.empty(len(columns) + 1, np.uint32)
-    near_floors = floors[columns]
-    for row, partner in enumerate(rows):
-        values, found = bits[row], 0
-        for column in range(len(columns)):
-            hits[found] = column
-            found += values[column] >= near_floors[column]
-        for hit in hits[:found]:
-            node = columns[hit]
-            keys[node, sizes[node]] = _key(values[hit], partner)
-            sizes[node] += 1
-            if sizes[node] == keys.shape[1]:
-                floors[node], sizes[node] = _cut(keys[node], keep), keep
-                near_floors[hit] = floors[node]
+def _list_hits(
+    values: NDArray[np.int32], wanted: NDArray[np.int32], hits: NDArray[np.uint32]
+) -> int:
+    """List the places where a value reaches the one wanted, without a branch to mispredict."""
+    found = 0
+    for first in range(0, len(values), _CHUNK):
+        # Unsigned indices spare the test for negative ones, so the first loop is vectorised.
+        chunk = range(np.uint64(first), np.uint64(min(first + _CHUNK, len(values))))
+        some = False
+        for place in chunk:
+            some |= values[place] >= wanted[place]
+        if some:
+            for place in chunk:
+                hits[np.uint64(found)] = place
+                found += values[place] >= wanted[place]
+    return found
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

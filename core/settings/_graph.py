@@ -30,7 +30,7 @@ class GraphSettings:
     trials: int = setting(
         10, "Infomap trials at each density; the shortest code is kept.", minimum=1, maximum=10000
     )
-    minimum_size: int = setting(
+    min_size: int = setting(
         11, "Smallest community; nodes of smaller ones are unassigned.", unit="nodes", minimum=1
     )
     dense_method: str = setting(

@@ -58,7 +58,7 @@ def test_ten_nodes_are_unassigned_and_eleven_are_not(nodes, surfaces):
     forbidden = forbidden_pairs(nodes[both], surfaces, usable, distance=0)
     labels = map_communities(planted(truth, 3), forbidden, 15, settings=QUICK).labels
     assert labels.tolist() == [0] * 10 + [2] * 11 + [1] * 38 + [0]
-    every = replace(QUICK, minimum_size=1)
+    every = replace(QUICK, min_size=1)
     labels = map_communities(planted(truth, 3), forbidden, 15, settings=every).labels
     assert labels.tolist() == [3] * 10 + [2] * 11 + [1] * 38 + [0]
 

@@ -16,7 +16,7 @@ def test_workflow_gives_what_the_library_gives(tmp_path, nodes, anatomy, surface
     values = unit_rows(rng.normal(size=(len(nodes), 6)))
     usable, frames = rng.random(len(nodes)) > 0.1, np.arange(6)
     rest = RestSeries(nodes, values, usable, 0 * frames, frames, np.array([2.0]))
-    settings = GraphSettings(density=0.3, trials=2, exclusion_distance=40, minimum_size=5)
+    settings = GraphSettings(density=0.3, trials=2, exclusion_distance=40, min_size=5)
     workflow = init_graph_wf(settings, densities, SeriesSize(*values.shape), seed=7, threads=2)
     workflow.base_dir = str(tmp_path)
     workflow.config["execution"] = {"remove_unnecessary_outputs": "false"}

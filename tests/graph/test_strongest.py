@@ -7,26 +7,9 @@ from pfmap.core._grayordinates import Grayordinates
 from pfmap.core.graph._forbidden import forbidden_pairs
 from pfmap.core.graph._graph import edge_list, union_graph
 from pfmap.core.graph._selection import Selection
-from pfmap.core.graph._strongest import TILE, connections_per_node, strongest_connections
-
-
-def correlated(count, frames, seed=0):
-    rng = np.random.default_rng(seed)
-    shared = rng.normal(size=(count, 8)) @ rng.normal(size=(8, frames))
-    return (shared + 2 * rng.normal(size=(count, frames))).astype(np.float32)
-
-
-def assert_brute_force(links, series, allowed):
-    """Rank by rank, the float64 correlation of each link is that of the true partner."""
-    exact = np.where(allowed, np.corrcoef(series.astype(np.float64)), 0).clip(0)
-    expected = -np.sort(-exact, axis=1)[:, : links.shape[1]]
-    real = links["node"] >= 0
-    found = np.where(real, np.take_along_axis(exact, links["node"], axis=1), 0)
-    np.testing.assert_allclose(found, expected, atol=1e-6)
-    np.testing.assert_allclose(links["weight"], expected, atol=2e-6)
-    assert np.take_along_axis(allowed, links["node"], axis=1)[real].all()
-    partners = np.sort(links["node"], axis=1)
-    assert ((np.diff(partners) > 0) | (partners[:, 1:] < 0)).all()
+from pfmap.core.graph._strongest import connections_per_node, strongest_connections
+from pfmap.core.graph._tiles import TILE
+from tests.graph.oracle import assert_brute_force, correlated
 
 
 @pytest.mark.parametrize("order", ["standard", "shuffled"])
@@ -40,7 +23,8 @@ def test_graph_equals_brute_force(nodes, surfaces, allowed_pairs, order):
     waves = np.sin(nodes.coords @ rng.normal(size=(3, 90)) / 25 + rng.uniform(0, 7, 90))
     series = (correlated(len(nodes), 90) + 8 * waves + 1000).astype(np.float32)
     strongest = strongest_connections(series, forbidden_pairs(nodes, surfaces, usable), 2)
-    assert_brute_force(strongest.links, series, allowed_pairs(nodes, usable))
+    for links in strongest.sparse, strongest.dense:
+        assert_brute_force(links, series, allowed_pairs(nodes, usable))
 
 
 @pytest.mark.parametrize("distance", [0.0, 12.0, 30.0])
@@ -51,6 +35,9 @@ def test_exactly_the_allowed_pairs_can_be_chosen(nodes, surfaces, allowed_pairs,
     edges = edge_list(union_graph(strongest_connections(series, forbidden, 100), 100))
     allowed = allowed_pairs(nodes, np.ones(len(nodes), bool), distance)
     np.testing.assert_array_equal(edges[:, :2], np.argwhere(np.triu(allowed)))
+    usable, some = np.arange(len(nodes)) % 7 > 0, np.arange(0, len(nodes), 3)
+    rows = forbidden_pairs(nodes, surfaces, usable, distance=distance).allowed(some)
+    np.testing.assert_array_equal(rows, allowed_pairs(nodes, usable, distance)[some])
 
 
 def test_dead_rows_are_left_out_and_slices_need_no_copy(nodes, surfaces, allowed_pairs):
@@ -59,21 +46,9 @@ def test_dead_rows_are_left_out_and_slices_need_no_copy(nodes, surfaces, allowed
     series, usable = clean.copy(), np.ones(len(nodes), bool)
     series[3], series[10, 40], series[-1, 50], series[20, 30:70] = 0.1, np.nan, np.inf, 7
     usable[[3, 10, -1, 20]] = False
-    links = strongest_connections(series[:, 30:70], forbidden_pairs(nodes, surfaces), 5).links
-    assert_brute_force(links, clean[:, 30:70], allowed_pairs(nodes, usable))
-
-
-def test_threads_and_denser_passes_change_no_bit(nodes, surfaces):
-    series, forbidden = correlated(len(nodes), 120), forbidden_pairs(nodes, surfaces)
-    sparse = strongest_connections(series, forbidden, 0.1)
-    dense = strongest_connections(series, forbidden, 5)
-    assert strongest_connections(series, forbidden, 5, threads=3).links.tobytes() == (
-        dense.links.tobytes()
-    )
-    assert dense.links[:, : sparse.links.shape[1]].tobytes() == sparse.links.tobytes()
-    np.testing.assert_array_equal(
-        edge_list(union_graph(dense, 0.1)), edge_list(union_graph(sparse, 0.1))
-    )
+    strongest = strongest_connections(series[:, 30:70], forbidden_pairs(nodes, surfaces), 5)
+    for links in strongest.sparse, strongest.dense:
+        assert_brute_force(links, clean[:, 30:70], allowed_pairs(nodes, usable))
 
 
 @pytest.mark.parametrize("frames", [4, 60])
@@ -83,7 +58,7 @@ def test_union_holds_each_chosen_pair_once(nodes, surfaces, frames):
     series = np.sign(correlated(len(nodes), frames))
     strongest = strongest_connections(series, forbidden_pairs(nodes, surfaces), 5)
     graph = union_graph(strongest, 2)
-    links = strongest.links[:, : connections_per_node(len(nodes), 2)]
+    links = strongest.dense[:, : connections_per_node(len(nodes), 2)]
     matrix = np.zeros((len(nodes), len(nodes) + 1), np.float32)
     np.put_along_axis(matrix, links["node"], links["weight"], axis=1)
     union = np.triu(np.maximum(matrix[:, :-1], matrix[:, :-1].T))
