@@ -33,7 +33,7 @@ def init_graph_wf(
     rank = step_node(
         RankConnections(density=max(every)), "correlate", gb=gb, threads=threads, minutes=minutes
     )
-    workers = min(threads, settings.trials)
+    workers = min(threads, max(settings.trials, sum(map(settings.collapses, set(every)))))
     gb, minutes = communities_cost(size.nodes, every, settings, workers)
     step = FindCommunities(settings=replace(settings, network_densities=densities), seed=seed)
     divide = step_node(step, "infomap", gb=gb, threads=workers, minutes=minutes)

@@ -10,7 +10,7 @@ from pfmap.core.graph._map_equation import add_ties, move_nodes
 
 
 def collapsed_modules(
-    graph: Graph, groups: NDArray[np.int32], *, trials: int, seed: int, threads: int = 1
+    graph: Graph, groups: NDArray[np.int32], *, trials: int, seed: int
 ) -> NDArray[np.int32]:
     """Give each node's module, from 0, starting from `groups`: the modules of a sparser graph.
 
@@ -20,7 +20,7 @@ def collapsed_modules(
     while True:
         groups = renumber(move_nodes(graph, groups)[0])
         edges = collapse(graph, groups)
-        merged = run_infomap(edges, groups.max() + 1, trials=trials, seed=seed, threads=threads)
+        merged = run_infomap(edges, groups.max() + 1, trials=trials, seed=seed)
         if merged.max() == groups.max():
             return groups
         groups = merged[groups]

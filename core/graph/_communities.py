@@ -1,6 +1,7 @@
 """Communities of the correlation graph, at one density or at many (Gordon 2022)."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from pfmap.core.graph._strongest import Strongest, strongest_connections
 from pfmap.core.settings._graph import GraphSettings
 
 _DEFAULTS = GraphSettings()
+# The densest level takes as long as all the others, so more would only cost memory.
+DENSE_AT_ONCE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +67,26 @@ def find_communities(
 
     A level's result depends neither on which other levels are asked for nor on `threads`.
     """
-    trials, modules, levels = settings.trials, dict[float, NDArray[np.int32]](), {}
-    for density in progress(settings.with_base(densities), "Finding communities"):
+    trials, modules = settings.trials, dict[float, NDArray[np.int32]]()
+
+    def divide(density: float) -> Communities:
         graph, collapsed = union_graph(strongest, density), settings.collapses(density)
         if collapsed:
             groups = modules[settings.base_density]
-            found = collapsed_modules(graph, groups, trials=trials, seed=seed, threads=threads)
+            found = collapsed_modules(graph, groups, trials=trials, seed=seed)
         else:
-            found = run_infomap(
+            found = modules[density] = run_infomap(
                 edge_list(graph), graph.n_nodes, trials=trials, seed=seed, threads=threads
             )
-        modules[density] = found
-        if density in densities:
-            kept = (np.bincount(found)[found] >= settings.min_size) & (graph.counts > 0)
-            labels = np.where(kept, found + 1, 0).astype(np.int32)
-            length = code_length(graph, found)
-            levels[density] = Communities(labels, density, length, graph.n_edges, collapsed)
-        del graph
-    return levels
+        kept = (np.bincount(found)[found] >= settings.min_size) & (graph.counts > 0)
+        labels = np.where(kept, found + 1, 0).astype(np.int32)
+        return Communities(labels, density, code_length(graph, found), graph.n_edges, collapsed)
+
+    every = settings.with_base(densities)
+    plain = [density for density in every if not settings.collapses(density)]
+    levels = {density: divide(density) for density in progress(plain, "Finding communities")}
+    dense = [density for density in reversed(every) if density not in plain]
+    with ThreadPoolExecutor(min(threads, DENSE_AT_ONCE)) as pool:
+        divided = progress(pool.map(divide, dense), "Dividing dense graphs", len(dense))
+        levels |= {level.density: level for level in divided}
+    return {density: levels[density] for density in sorted(densities)}

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from pfmap.core.graph._communities import DENSE_AT_ONCE
 from pfmap.core.graph._infomap import infomap_bytes
 from pfmap.core.graph._reduction import LARGEST_SHARE
 from pfmap.core.graph._selection import LINK, capacity
@@ -46,16 +47,17 @@ def communities_cost(
     nodes: int, densities: Collection[float], settings: GraphSettings, threads: int
 ) -> Cost:
     """Of `find_communities`, the ranked connections included."""
-    peak = seconds = 0.0
+    plain, dense, seconds = [0.0], [], 0.0
     for density in settings.with_base(densities):
         choices = nodes * connections_per_node(nodes, density)
         edges = _EDGES_PER_CHOICE * choices
-        size = LINK.itemsize * (2 * edges - choices)
+        unrequited = LINK.itemsize * (2 * edges - choices)
         if settings.collapses(density):
+            dense.append(unrequited)
             seconds += edges * _COLLAPSED_SECONDS_PER_EDGE
         else:
-            size += infomap_bytes(edges, settings.trials, threads)
+            plain.append(unrequited + infomap_bytes(edges, settings.trials, threads))
             seconds += edges * settings.trials * _TRIAL_SECONDS_PER_EDGE
-        peak = max(peak, size)
+    peak = max(*plain, sum(dense[-min(threads, DENSE_AT_ONCE) :]))
     ranked = LINK.itemsize * nodes * connections_per_node(nodes, max(densities))
-    return Cost((ranked + peak) / 2**30, seconds / 60)
+    return Cost(_MARGIN * (ranked + peak) / 2**30, seconds / 60)

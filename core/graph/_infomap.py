@@ -1,5 +1,7 @@
 """Two-level Infomap on a list of undirected edges (Rosvall and Bergstrom 2008)."""
 
+import threading
+
 import infomap
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,8 @@ from numpy.typing import NDArray
 _BYTES_PER_EDGE = 100
 _COPY_BYTES_PER_EDGE = 70
 _MOST_BYTES_IN_COPIES = 3e9
+# Infomap keeps global state, such as its log and its number of threads.
+_ONE_RUN_AT_A_TIME = threading.Lock()
 
 
 def infomap_bytes(edges: float, trials: int = 1, threads: int = 1) -> float:
@@ -43,7 +47,8 @@ def run_infomap(
             parallel_trials=workers > 1,
             num_threads=workers,
         )
-        found = network.run(options=options).modules()
+        with _ONE_RUN_AT_A_TIME:
+            found = network.run(options=options).modules()
         modules[list(found)] = list(found.values())
     alone = np.flatnonzero(modules < 0)
     modules[alone] = modules.max() + 1 + np.arange(len(alone))

@@ -40,7 +40,7 @@ class GraphSettings:
         choices=("collapsed", "plain"),
     )
     dense_from: float = setting(
-        0.5, "Lowest density that counts as dense.", unit="%", minimum=0.001, maximum=100
+        0.2, "Lowest density that counts as dense.", unit="%", minimum=0.001, maximum=100
     )
     base_density: float = setting(
         0.1,

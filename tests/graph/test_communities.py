@@ -14,7 +14,8 @@ from pfmap.core.graph._map_equation import code_length, move_nodes
 from pfmap.core.graph._strongest import strongest_connections
 from pfmap.core.settings._graph import GraphSettings
 
-QUICK = GraphSettings(trials=2)
+# Leaves 0.3% to plain Infomap.
+QUICK = GraphSettings(trials=2, dense_from=0.5)
 
 
 def planted(truth, signal, frames=200):
@@ -77,11 +78,11 @@ def test_voxels_alone_are_never_connected(nodes, surfaces):
 
 
 def test_levels_depend_on_neither_threads_nor_each_other(smooth):
-    settings = GraphSettings(trials=4)
-    together = find_communities(smooth, [2.0, 0.1, 0.3], settings=settings)
-    assert list(together) == [0.1, 0.3, 2.0]
+    settings = replace(QUICK, trials=4)
+    together = find_communities(smooth, [2.0, 0.1, 0.3, 1.0], settings=settings, threads=2)
+    assert list(together) == [0.1, 0.3, 1.0, 2.0]
     for density, level in together.items():
-        alone = find_communities(smooth, [density], settings=settings, threads=2)
+        alone = find_communities(smooth, [density], settings=settings)
         assert list(alone) == [density]
         np.testing.assert_array_equal(alone[density].labels, level.labels)
         assert alone[density].code_length == level.code_length
@@ -91,7 +92,7 @@ def test_levels_depend_on_neither_threads_nor_each_other(smooth):
 
 def test_more_trials_shorten_the_code(smooth):
     one, many = (
-        find_communities(smooth, [0.3], settings=GraphSettings(trials=n))[0.3] for n in (1, 10)
+        find_communities(smooth, [0.3], settings=replace(QUICK, trials=n))[0.3] for n in (1, 10)
     )
     assert many.code_length < one.code_length
 

@@ -23,7 +23,7 @@ def test_collapsed_route_matches_plain_infomap_on_a_real_scan(real_data):
     forbidden = forbidden_pairs(nodes, surfaces)
     strongest = strongest_connections(nodes.from_meshes(meshes), forbidden, 5)
 
-    densities = [0.5, 1.0, 2.0, 5.0]
+    densities = [0.2, 0.5, 1.0, 2.0, 5.0]
     fast = find_communities(strongest, densities)
     settings = GraphSettings(dense_method="plain", trials=1)
     plain = find_communities(strongest, densities, settings=settings)
