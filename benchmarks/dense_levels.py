@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.harness import THREADS, Row, isolated, main, real_series, timed
+from benchmarks.harness import REAL_SCANS, THREADS, Row, isolated, main, real_series, timed
 from pfmap.core.formats._work import load, save
 from pfmap.core.graph._collapsed import collapsed_modules
 from pfmap.core.graph._forbidden import forbidden_pairs
@@ -91,7 +91,7 @@ def _rows(name: str, quick: bool) -> Iterator[Row]:
 
 def run(quick: bool) -> list[Row]:
     """Every dense level of both scans; `quick` takes one level of every sixteenth node."""
-    return [row for name in ("rest-fsaverage5", "bold-mni") for row in _rows(name, quick)]
+    return [row for name in REAL_SCANS for row in _rows(name, quick)]
 
 
 if __name__ == "__main__":

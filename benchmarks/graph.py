@@ -3,18 +3,24 @@
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import THREADS, Row, isolated, main, timed
+from benchmarks.harness import REAL_SCANS, THREADS, Row, isolated, main, real_series, timed
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._series import unit_rows
+from pfmap.core.denoise._filtering import butterworth
 from pfmap.core.formats._templates import template_anatomy, template_subcortex
 from pfmap.core.graph._forbidden import ForbiddenPairs, forbidden_pairs
 from pfmap.core.graph._graph import edge_list, union_graph
 from pfmap.core.graph._strongest import strongest_connections
 from pfmap.core.surface._mesh import Surface
+
+# The default preset's band, Hz, and the repetition time of the papers' scans, s.
+_BAND, _TR = (0.005, 0.1), 2.2
+_MOST_GB = 4
 
 
 def allowed_pairs(forbidden: ForbiddenPairs) -> int:
@@ -50,52 +56,90 @@ def _brain(quick: bool) -> tuple[Grayordinates, dict[str, Surface]]:
     return nodes, {side: half.midthickness for side, half in anatomy.hemispheres.items()}
 
 
-def _write_series(nodes: Grayordinates, frames: int, path: Path) -> None:
+def _write_series(nodes: Grayordinates, frames: int, filtered: bool, path: Path) -> None:
     """Smooth, mirrored patterns in noise: strong partners arrive in bursts, as in a real scan."""
     rng = np.random.default_rng(0)
     waves = np.sin(np.abs(nodes.coords) @ rng.normal(size=(3, 64)) / 15 + rng.uniform(0, 7, 64))
     sources = rng.standard_normal((64, frames), np.float32) / 6
     series = np.lib.format.open_memmap(path, "w+", np.float32, (len(nodes), frames))
     for start in range(0, len(nodes), 2048):
-        signal = waves[start : start + 2048].astype(np.float32) @ sources
-        series[start : start + 2048] = unit_rows(signal + rng.standard_normal(signal.shape, "f4"))
+        rows = waves[start : start + 2048].astype(np.float32) @ sources
+        rows += rng.standard_normal(rows.shape, np.float32)
+        series[start : start + 2048] = unit_rows(
+            butterworth(rows, _BAND, _TR) if filtered else rows
+        )
     series.flush()
 
 
-def _build(path: Path, quick: bool) -> tuple[int, int]:
+def _build(path: Path, quick: bool) -> int:
     nodes, surfaces = _brain(quick)
     forbidden = forbidden_pairs(nodes, surfaces, threads=THREADS)
     strongest = strongest_connections(np.load(path, "r"), forbidden, 0.1, threads=THREADS)
-    return allowed_pairs(forbidden), len(edge_list(union_graph(strongest, 0.1)))
+    edge_list(union_graph(strongest, 0.1))
+    return allowed_pairs(forbidden)
+
+
+def _row(case: str, seconds: float, floor: float, most: float | None, gb: float = 0) -> Row:
+    ratio, memory = seconds / floor, f", {gb:.1f} GB" * bool(gb)
+    target = f"at most {most} ×" + f" and {_MOST_GB} GB" * bool(gb) if most else ""
+    met = ratio <= most and gb <= _MOST_GB if most else None
+    peer = f"SGEMM floor, {floor:.1f} s"
+    return Row(case, f"{seconds:.1f} s{memory}", peer, f"{ratio:.2f} × the time", target, met)
+
+
+def _simulated(filtered: bool, quick: bool) -> Row:
+    """The distance rule, the ranking and the union, from a file, in a new process."""
+    frames, side = (600, 1024) if quick else (6000, 4096)
+    nodes = _brain(quick)[0]
+    with tempfile.TemporaryDirectory() as folder:
+        _write_series(nodes, frames, filtered, path := Path(folder, "series.npy"))
+        before = sgemm_seconds(1, frames, side)
+        pairs, seconds, gb = isolated(_build, path, quick)
+    floor = pairs * min(before, sgemm_seconds(1, frames, side))
+    kind = f"band-passed at TR {_TR} s" if filtered else "unfiltered"
+    case = f"Graph at 0.1%, {len(nodes):,} nodes × {frames:,} frames, {kind}"
+    case += f"; SGEMM at {2e-9 * pairs * frames / floor:.0f} GFLOPS"
+    return _row(case, seconds, floor, None if quick else 0.5 if filtered else 1.25, gb)
+
+
+def _real(name: str, quick: bool) -> list[Row]:
+    """The ranking, with the screen and with the full product in its place."""
+    rest, anatomy = real_series(name)
+    rows = slice(None, None, 16 if quick else 1)
+    surfaces = {side: half.midthickness for side, half in anatomy.hemispheres.items()}
+    forbidden = forbidden_pairs(rest.nodes[rows], surfaces, rest.usable[rows], threads=THREADS)
+    series = np.array(rest.values[rows])
+
+    def links() -> bytes:
+        return strongest_connections(series, forbidden, 0.1, threads=THREADS).sparse.tobytes()
+
+    with mock.patch("pfmap.core.graph._reduction.LARGEST_SHARE", 0):
+        expected, unscreened = timed(links)
+    found, seconds = timed(links)
+    floor = sgemm_seconds(allowed_pairs(forbidden), series.shape[1])
+    case = f"Ranking `{name}` at 0.1%, {len(series):,} nodes × {series.shape[1]} frames"
+    same = "the same links" if found == expected else "OTHER LINKS"
+    return [
+        _row(case, seconds, floor, None),
+        Row(
+            "The same",
+            f"{seconds:.1f} s",
+            f"no screen, {unscreened:.1f} s",
+            f"{unscreened / seconds:.1f} × as fast, {same}",
+            "faster, the same links",
+            None if quick else seconds < unscreened and found == expected,
+        ),
+    ]
 
 
 def run(quick: bool) -> list[Row]:
-    """Time the distance rule, the ranking and the union at 0.1%, from a file, in a new process."""
-    frames, side = (600, 1024) if quick else (6000, 4096)
+    """Simulated series at full size, with and without a band-pass, and both real scans."""
+    # Compiling the kernels is paid once per installation, so it is not timed.
     with tempfile.TemporaryDirectory() as folder:
-        # Compiling the kernels is paid once per installation, so it is not timed.
-        small, path = Path(folder, "small.npy"), Path(folder, "series.npy")
-        _write_series(_brain(True)[0], 10, small)
+        _write_series(_brain(True)[0], 300, True, small := Path(folder, "small.npy"))
         _build(small, True)
-        nodes = _brain(quick)[0]
-        _write_series(nodes, frames, path)
-        before = sgemm_seconds(1, frames, side)
-        (pairs, edges), seconds, gb = isolated(_build, path, quick)
-    floor = pairs * min(before, sgemm_seconds(1, frames, side))
-    case = f"Graph at 0.1%, {len(nodes):,} nodes × {frames:,} frames, {edges / 1e6:.2f} M edges"
-    peer = f"SGEMM over {pairs:.3g} pairs at {2e-9 * pairs * frames / floor:.0f} GFLOPS"
-    ratio = seconds / floor
-    return [
-        Row(
-            case,
-            f"{seconds:.1f} s",
-            f"{peer}, {floor:.1f} s",
-            f"{ratio:.2f} × the time",
-            "at most 1.25 ×",
-            None if quick else ratio <= 1.25,
-        ),
-        Row("The same, memory", f"{gb:.2f} GB", "", "", "at most 4 GB", None if quick else gb <= 4),
-    ]
+    real = [row for name in REAL_SCANS for row in _real(name, quick)]
+    return [_simulated(True, quick), _simulated(False, quick), *real]
 
 
 if __name__ == "__main__":

@@ -20,6 +20,8 @@ from pfmap.core.surface._mesh import Anatomy
 
 T = TypeVar("T")
 THREADS = 2
+PFMAP = str(Path(sys.executable).with_name("pfmap"))
+REAL_SCANS = ("bold-mni", "rest-fsaverage5")
 DATA = Path(os.environ.get("PFMAP_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 CACHE = Path(os.environ.get("PFMAP_BENCHMARK_CACHE", Path(tempfile.gettempdir(), "pfmap-bench")))
 
@@ -73,7 +75,7 @@ def _tree_kb(root: int) -> int:
 def command_cost(*args: object, every: float = 2.0) -> tuple[float, float]:
     """Run `pfmap`: wall seconds, and the peak GB of all its processes, sampled `every` seconds."""
     start, peak = time.perf_counter(), 0
-    command = [str(Path(sys.executable).with_name("pfmap")), *map(str, args)]
+    command = [PFMAP, *map(str, args)]
     with subprocess.Popen(command) as process:
         while process.poll() is None:
             peak = max(peak, _tree_kb(process.pid))
@@ -89,7 +91,7 @@ def real_series(name: str) -> tuple[RestSeries, Anatomy]:
     work = CACHE / name / "work"
     if not list(work.rglob("join/series.joblib")):
         task = ["--task-id", "perception"] if name == "bold-mni" else []
-        command = [Path(sys.executable).with_name("pfmap"), DATA / name, CACHE / name / "out"]
+        command = [PFMAP, DATA / name, CACHE / name / "out"]
         options = ["--analyses", "subnetworks", "--graph-trials", "1", "-w", work]
         subprocess.run([*command, "participant", *task, *options], check=True)
     series, anatomy = (

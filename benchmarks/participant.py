@@ -1,13 +1,20 @@
 """A full-size simulated participant, from CIFTI to named maps through the command."""
 
 import shutil
+import subprocess
 
 from benchmarks.graph import allowed_pairs, sgemm_seconds
-from benchmarks.harness import CACHE, THREADS, Row, command_cost, main
+from benchmarks.harness import CACHE, PFMAP, THREADS, Row, command_cost, main
 from pfmap.core._series import RestSeries
 from pfmap.core.formats._simulated import simulate_study
 from pfmap.core.formats._work import load
 from pfmap.core.graph._forbidden import ForbiddenPairs
+
+
+def _estimate(words: list[object]) -> str:
+    command = [PFMAP, *map(str, words), "--dry-run"]
+    printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return printed.strip().rpartition(": ")[2].rstrip(".")
 
 
 def run(quick: bool) -> list[Row]:
@@ -20,10 +27,10 @@ def run(quick: bool) -> list[Row]:
     options = ["--analyses", "networks", "--denoise-fd-threshold", 100, "--mem-gb", 10]
     side = 1024 if quick else 4096
     before = sgemm_seconds(1, runs * frames, side)
-    seconds, gb = command_cost(
-        *(folder / "data", folder / "out", "participant", "-w", folder / "work"),
-        *("--nprocs", THREADS, *options),
-    )
+    words = [folder / "data", folder / "out", "participant", "-w", folder / "work"]
+    words += ["--nprocs", THREADS, *options]
+    estimate = _estimate(words)
+    seconds, gb = command_cost(*words)
     shape = load(next(folder.rglob("join/series.joblib")), RestSeries).values.shape
     pairs = allowed_pairs(load(next(folder.rglob("forbidden.joblib")), ForbiddenPairs))
     floor = pairs * min(before, sgemm_seconds(1, runs * frames, side)) * shape[1] / (runs * frames)
@@ -40,6 +47,12 @@ def run(quick: bool) -> list[Row]:
         ),
         Row(
             "The same, memory", f"{gb:.1f} GB", "", "", "at most 10 GB", None if quick else gb <= 10
+        ),
+        Row(
+            "The same, as `--dry-run` foresaw it",
+            estimate,
+            "",
+            f"it took {seconds / 60:.0f} minutes",
         ),
     ]
 
