@@ -12,9 +12,10 @@ from pfmap.core._owner import Owner
 from pfmap.core._section import Panel, Section
 from pfmap.core.denoise._cleaning import Denoiser
 from pfmap.core.denoise._confounds import GLOBAL
+from pfmap.core.denoise._methods import recipe_methods
 from pfmap.core.denoise._quality import RunQuality
 from pfmap.core.denoise._recipe import Recipe
-from pfmap.core.denoise._summary import recipe_methods, run_table
+from pfmap.core.denoise._summary import run_table
 from pfmap.core.formats._connectivity import connectivity_bytes, open_cohort
 from pfmap.core.formats._grid_sampling import Sampling, sample_on_grids, voxel_space
 from pfmap.core.formats._rois import RegionChoice, read_regions

@@ -29,7 +29,8 @@ class Denoise(Step):
 
     def compute(self, sampled: Path, run: BoldRun, recipe: Recipe, owner: Owner) -> dict[str, Path]:
         series = load(sampled, SampledRun)
-        confounds, notes = with_grey_signal(load_confounds(run, recipe), recipe, series)
+        confounds = with_grey_signal(load_confounds(run, recipe), recipe, series)
+        notes: list[str] = []
         if recipe.name == "multiecho" and len(run.components) == 2:
             notes += doubtful_rejections(run.components[1])
         denoiser = Denoiser(confounds, run.n_frames, run.tr, recipe)

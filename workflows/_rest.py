@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pfmap.core._inputs import AnatomyFiles, BoldRun
 from pfmap.core._owner import Owner
 from pfmap.core.denoise._recipe import Recipe, recipe_for
+from pfmap.core.formats._tissue_signals import tissue_rows
 from pfmap.core.settings._denoise import DenoiseSettings
 from pfmap.core.settings._surface import SurfaceSettings
 from pfmap.interfaces._denoise import Denoise, JoinRuns
@@ -26,7 +27,7 @@ def connect_run(workflow: Workflow, node: Node, run: BoldRun, recipe: Recipe, se
 
 def _denoise_node(owner: Owner, run: BoldRun, recipe: Recipe) -> Node:
     size = SeriesSize(run.n_nodes, run.n_frames)
-    tissues = SeriesSize(400_000 if run.volume else 0, run.n_frames)
+    tissues = SeriesSize(tissue_rows(run, recipe), run.n_frames)
     gb = 0.1 + (2 + recipe.settings.save_series) * size.gb + tissues.gb
     step = Denoise(recipe=recipe, owner=owner)
     return step_node(step, f"denoise_{run.label}", gb=gb, minutes=0.5 * size.gb + tissues.gb)
@@ -56,7 +57,8 @@ def init_rest_wf(
 
     sizes = [SeriesSize(run.n_nodes, run.n_frames).gb for run in runs]
     step = JoinRuns(threshold=denoise.low_signal, mask=denoise.low_signal_mask)
-    join = step_node(step, "join", gb=sum(sizes) + 3.2 * max(sizes), minutes=0.2 * sum(sizes))
+    # The joined series, and the run that is being copied into it.
+    join = step_node(step, "join", gb=1.2 * (sum(sizes) + max(sizes)), minutes=0.2 * sum(sizes))
     report = DescribeRest(owner=owner, recipes=recipes)
     describe = step_node(report, "describe", gb=0.1 + 0.01 * len(runs), minutes=0.03 * len(runs))
     surfaces = ("outputnode.anatomy", "anatomy")

@@ -45,7 +45,7 @@ class Denoiser:
     def _design(self) -> Design:
         if self.censoring.left_out:
             return Design(np.zeros((0, int(self.keep.sum()))))
-        return DesignBuilder(self.confounds, self.recipe, self.keep, self.tr, self._prepare).build()
+        return DesignBuilder(self.confounds, self.recipe, self.keep, self.tr, self._filter).build()
 
     @property
     def n_regressors(self) -> int:
@@ -55,7 +55,7 @@ class Denoiser:
     @property
     def notes(self) -> tuple[str, ...]:
         """A line for each part of the recipe that could not be carried out."""
-        return self.censoring.notes + self._design.notes
+        return self.confounds.notes + self.censoring.notes + self._design.notes
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -90,6 +90,7 @@ class Denoiser:
             left_out=self.left_out,
             notes=(*notes, *self.notes),
             sources=self._design.sources,
+            departures=self.notes,
         )
 
     def apply(self, values: Floats) -> Floats:
@@ -108,10 +109,10 @@ class Denoiser:
                 block[:, first:] = filters.despike(filters.interpolate(block, self.keep)[:, first:])
             if self.recipe.name == "none" and not self.recipe.band:
                 clean[start : start + step] = block[:, self.keep]
-            elif self.n_frames <= min(_MATRIX_FRAMES, len(values)):
+            elif self._by_matrix(values):
                 np.matmul(block, self._matrix, out=clean[start : start + step])
             else:
-                clean[start : start + step] = self._linear(block)
+                clean[start : start + step] = self._regressed(self._prepare(block))
         return clean
 
     def _centred(self, values: Floats) -> Floats:
@@ -125,19 +126,27 @@ class Denoiser:
         block[:, censored] = np.nan_to_num(block[:, censored], posinf=0, neginf=0)
         return block
 
+    def _by_matrix(self, series: Floats) -> bool:
+        return self.n_frames <= min(_MATRIX_FRAMES, len(series))
+
+    @cached_property
+    def _filter_matrix(self) -> Floats:
+        return self._prepare(np.eye(self.n_frames))
+
     @cached_property
     def _matrix(self) -> Floats:
-        return self._linear(np.eye(self.n_frames)).astype(np.float32)
+        return self._regressed(self._filter_matrix).astype(np.float32)
 
-    def _linear(self, series: Floats) -> Floats:
-        kept = self._prepare(series)[:, self.keep]
-        kept -= kept.mean(axis=1, keepdims=True)
+    def _filter(self, series: Floats) -> Floats:
+        return series @ self._filter_matrix if self._by_matrix(series) else self._prepare(series)
+
+    def _regressed(self, kept: Floats) -> Floats:
         basis = self._design.basis
-        kept -= (kept @ basis.T) @ basis
-        return kept
+        residual: Floats = kept - (kept @ basis.T) @ basis
+        return residual
 
     def _prepare(self, series: Floats) -> Floats:
-        """Everything before the regression."""
+        """Everything before the regression: (rows, frames) to centred (rows, kept frames)."""
         name, band, keep = self.recipe.name, self.recipe.band, self.keep
         series = np.array(series, np.float64)
         if name == "multiecho" and self.confounds.noise is not None:
@@ -150,7 +159,9 @@ class Denoiser:
             first = int(keep.argmax())
             bandpass = filters.ideal_band if name in ("jung", "xia") else filters.butterworth
             series[:, first:] = bandpass(series[:, first:], band, self.tr)
-        return series
+        kept = series[:, keep]
+        kept -= kept.mean(axis=1, keepdims=True)
+        return kept
 
     def _without_noise(self, series: Floats, noise: Floats) -> Floats:
         """Non-aggressive: fit all components together, and subtract only the rejected ones."""

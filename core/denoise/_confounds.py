@@ -27,6 +27,7 @@ class Confounds:
     components: ready-made ones of the same tissues, which need `cosines` (k, frames).
     noise, signal: (k, frames) independent components classed as artefact, and the others.
     mode: the most common intensity of the brain's voxels.
+    notes: what had to stand in for something else.
     """
 
     motion: Floats | None = None
@@ -38,3 +39,4 @@ class Confounds:
     noise: Floats | None = None
     signal: Floats | None = None
     mode: float | None = None
+    notes: tuple[str, ...] = ()

@@ -32,7 +32,7 @@ class Design:
 class DesignBuilder:
     """Chooses one run's regressors.
 
-    prepare: the filter, (rows, frames) to (rows, frames), that the data get too.
+    prepare: the filter, (rows, frames) to centred (rows, kept frames), that the data get too.
     """
 
     confounds: Confounds
@@ -74,8 +74,7 @@ class DesignBuilder:
         if not signals:
             return np.zeros((0, int(self.keep.sum())))
         rows = np.vstack(signals)
-        kept = self.prepare(rows)[:, self.keep]
-        kept -= kept.mean(axis=1, keepdims=True)
+        kept = self.prepare(rows)
         sd = kept.std(axis=1)
         # What the filter removed must not come back as amplified rounding error.
         kept /= np.where(sd > 1e-9 * np.abs(rows).max(axis=1), sd, np.inf)[:, None]

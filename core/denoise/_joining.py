@@ -30,16 +30,14 @@ class CleanRun:
     quality: RunQuality
 
 
-def with_grey_signal(
-    confounds: Confounds, recipe: Recipe, run: SampledRun
-) -> tuple[Confounds, list[str]]:
-    """Make the nodes' mean the global signal where the recipe needs it; and notes to report."""
+def with_grey_signal(confounds: Confounds, recipe: Recipe, run: SampledRun) -> Confounds:
+    """Make the nodes' mean the global signal, where the recipe needs it."""
     stands_in = recipe.name == "gordon" and GLOBAL not in confounds.means
     if not (stands_in or recipe.name == "multiecho"):
-        return confounds, []
+        return confounds
     means = {**confounds.means, GLOBAL: run.values.mean(axis=0, dtype=np.float64)}
-    notes = ["The global signal was taken from grey matter alone."] if stands_in else []
-    return replace(confounds, means=means), notes
+    notes = ("The global signal was taken from grey matter alone.",) if stands_in else ()
+    return replace(confounds, means=means, notes=confounds.notes + notes)
 
 
 def clean_run(run: SampledRun, denoiser: Denoiser, label: str, notes: Sequence[str]) -> CleanRun:

@@ -21,6 +21,7 @@ class RunQuality:
     groups: (rows,) `Left cortex`, `Right cortex`, `Subcortex` or `Cerebellum`, each in one block.
     left_out: the reason, if it is. notes: regressors that could not be had, and other warnings.
     sources: where each tissue's regressors came from, `volume` or `confounds table`.
+    departures: those of the notes that say where the preset could not be followed.
     """
 
     label: str
@@ -37,6 +38,7 @@ class RunQuality:
     left_out: str | None
     notes: tuple[str, ...]
     sources: Mapping[str, str] = field(default_factory=dict)
+    departures: tuple[str, ...] = ()
 
     @property
     def minutes(self) -> float:

@@ -7,26 +7,14 @@ import numpy as np
 from pfmap.core._arrays import Mask
 from pfmap.core._section import Panel, Section
 from pfmap.core._series import RestSeries
+from pfmap.core.denoise._methods import denoising_citations, denoising_methods, low_signal_methods
 from pfmap.core.denoise._quality import RunQuality
 from pfmap.core.denoise._recipe import Recipe
-from pfmap.core.denoise._summary import (
-    low_signal_methods,
-    recipe_methods,
-    run_table,
-    run_warnings,
-    source_sentences,
-)
+from pfmap.core.denoise._summary import run_table, run_warnings, source_sentences
 from pfmap.core.figures._quality import plot_carpets, plot_motion
 from pfmap.core.surface._mesh import Anatomy
 
 _MOST_LOW_SIGNAL = 0.15
-_CITATIONS = {
-    "gordon": ("behzadi2007",),
-    "jung": ("jung2014", "behzadi2007"),
-    "xia": ("xia2019",),
-    "multiecho": ("dandrea2023",),
-    "none": (),
-}
 
 
 def quality_section(
@@ -39,8 +27,15 @@ def quality_section(
     """Motion, denoising and the nodes left out. low: (nodes,) low signal; None if unknown."""
     used = sum(not run.left_out for run in runs)
     warnings = [*run_warnings(runs), *anatomy.warnings, *node_warnings(rest, low)]
-    masking = [] if low is None else low_signal_methods(recipes[0])
-    papers = [key for recipe in recipes for key in _CITATIONS[recipe.name]]
+    methods, citations = denoising_methods(recipes, runs), denoising_citations(recipes)
+    if (distance := recipes[0].settings.adjacent_distance) and rest.nodes.is_voxel.any():
+        methods.append(
+            f"From each voxel, the mean of the cortex within {distance:g} mm was regressed "
+            "(Gordon et al. 2022)."
+        )
+        citations += ("gordon2022",)
+    if low is not None:
+        methods += low_signal_methods(recipes[0])
     return Section(
         "quality",
         "Data quality",
@@ -53,8 +48,8 @@ def quality_section(
         },
         warnings=list(dict.fromkeys(warnings)),
         panels=_panels(runs),
-        methods=" ".join(_methods(recipes, rest) + masking),
-        citations=("gordon2022", "power2012", *dict.fromkeys(papers)),
+        methods=" ".join([*methods, "Runs were standardised and joined."]),
+        citations=tuple(dict.fromkeys(citations)),
     )
 
 
@@ -82,7 +77,10 @@ def _panels(runs: Sequence[RunQuality]) -> list[Panel]:
         "gordon and multiecho presets filter the motion first, so this is not fMRIPrep's figure."
     )
     motion = "Framewise displacement in each run. Censored frames are shaded."
-    carpet = "a row for each of a sample of nodes. Vertical stripes are signals that all share."
+    carpet = (
+        "a row for each of a sample of nodes. Vertical stripes are signals that all share, such "
+        "as movement or breathing; few should be left after denoising."
+    )
     return [
         Panel("runs", run_table(runs), table),
         Panel("motion", plot_motion(runs), motion),
@@ -91,10 +89,3 @@ def _panels(runs: Sequence[RunQuality]) -> list[Panel]:
             for i, run in enumerate(runs, 1)
         ),
     ]
-
-
-def _methods(recipes: Sequence[Recipe], rest: RestSeries) -> list[str]:
-    sentences = list(dict.fromkeys(map(recipe_methods, recipes)))
-    if (distance := recipes[0].settings.adjacent_distance) and rest.nodes.is_voxel.any():
-        sentences.append(f"Each voxel lost the mean of the cortex within {distance:g} mm.")
-    return [*sentences, "Runs were standardised and joined."]

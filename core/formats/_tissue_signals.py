@@ -18,17 +18,29 @@ from pfmap.core.surface._averaging import live_nodes
 
 _FEWEST_VOXELS = 10
 _BLOCK_VOXELS = 2000
+# A large brain mask, and the part of the shell around it that an image holds.
+_BRAIN_MM3, _SHELL_MM3 = 2.0e6, 1.2e6
+
+
+def _uses_volume(files: BoldVolume, recipe: Recipe) -> bool:
+    return recipe.name not in ("none", "multiecho") and bool(files.mask or files.segmentation)
+
+
+def tissue_rows(run: BoldRun, recipe: Recipe) -> int:
+    """About how many series `load_confounds` reads from a run's volume, for planning memory."""
+    if run.volume is None or not _uses_volume(run.volume, recipe):
+        return 0
+    cubic_mm = _BRAIN_MM3 + _SHELL_MM3 * (recipe.name == "gordon")
+    return int(cubic_mm / abs(np.linalg.det(open_volume(run.volume.bold).affine)))
 
 
 def load_confounds(run: BoldRun, recipe: Recipe) -> Confounds:
     """All that `recipe` can use: the run's tables and, where there is a volume, its tissues."""
     confounds = read_confounds(run)
-    if run.volume is None or recipe.name in ("none", "multiecho"):
+    if run.volume is None or not _uses_volume(run.volume, recipe):
         return confounds
     volume = open_volume(run.volume.bold)
     masks = _masks(run.volume, volume, outside=recipe.name == "gordon")
-    if not masks:
-        return confounds
     union = np.any(list(masks.values()), axis=0)
     series = restore_frames(run, volume.read_series(union))
     mean = series.mean(axis=1)

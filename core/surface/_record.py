@@ -10,6 +10,11 @@ from pfmap.core._section import Panel, Section
 from pfmap.core.settings._surface import SurfaceSettings
 from pfmap.core.surface._mesh import Anatomy
 
+_PREVIEW = (
+    "These maps are a coarse preview: on the 3k mesh, small subnetworks merge or are lost. For "
+    "results, leave out --surface-density 3k."
+)
+
 
 @dataclass(frozen=True)
 class SamplingRecord:
@@ -56,11 +61,13 @@ def sampling_section(
     if nodes.is_voxel.any():
         counts += f" and {nodes.is_voxel.sum():,} subcortical and cerebellar voxels"
     voxels = " and subcortical and cerebellar voxels" if nodes.is_voxel.any() else ""
+    coarsened = anatomy.density == "3k" and any(r.source != "fsLR-3k" for r in records)
     return Section(
         "sampling",
         "Surface sampling",
         8,
         text=[f"The analysis is on {counts}. Surfaces: {anatomy.source}."],
+        warnings=[_PREVIEW] if coarsened else [],
         panels=[Panel("samplingruns", table.dropna(axis=1, how="all"), caption)],
         methods=_methods(f"the fsLR-{anatomy.density} mesh{voxels}", records, settings),
         citations=["glasser2013"] if any(map(_from_volume, records)) else [],

@@ -1,11 +1,13 @@
+import json
+
 import nibabel as nb
 import numpy as np
 import pandas as pd
 
-from pfmap.core._inputs import BoldRun, BoldVolume
+from pfmap.core._inputs import BoldRun, BoldVolume, FrameMask
 from pfmap.core.denoise._confounds import CSF, EXTRA_AXIAL, GLOBAL, WHITE
 from pfmap.core.denoise._recipe import preset
-from pfmap.core.formats._confounds import read_confounds_table
+from pfmap.core.formats._confounds import read_confounds, read_confounds_table
 from pfmap.core.formats._tissue_signals import load_confounds
 
 
@@ -40,3 +42,30 @@ def test_each_compartment_of_a_volume_gives_its_own_signal(tmp_path):
     expected = {WHITE: (4, 800 + white), CSF: (2, 1400 + fluid), EXTRA_AXIAL: (2, 300 + 40 * loud)}
     for tissue, (slices, series) in expected.items():
         np.testing.assert_allclose(found.voxels[tissue], [series] * 81 * slices, atol=1e-3)
+
+
+def test_a_runs_tables_are_combined(tmp_path):
+    def write(name, table):
+        pd.DataFrame(table).to_csv(tmp_path / name, sep="\t", index=False)
+        return tmp_path / name
+
+    table = {f"{kind}_{a}": np.zeros(3) for kind in ("trans", "rot") for a in "xyz"}
+    table |= {"w_comp_cor_100": [4, 5, 6], "w_comp_cor_99": [1, 2, 3]}
+    table |= {"non_steady_state_outlier00": [1, 0, 0]}
+    sidecar = {"w_comp_cor_99": {"SingularValue": 3}, "w_comp_cor_100": {"SingularValue": 2}}
+    (tmp_path / "table.json").write_text(json.dumps(sidecar))
+    (tmp_path / "tmask.txt").write_text("1\n1\n0\n")
+    classes = {"Component": ["ICA_1", "ICA_0"], "classification": ["rejected", "accepted"]}
+    mixing = {"ICA_0": [1, 0, 0], "ICA_1": [0, 1, 0]}
+    run = BoldRun(
+        *({}, "cifti", 2.0, 3),
+        confounds=write("table.tsv", table),
+        confounds_sidecar=tmp_path / "table.json",
+        frame_mask=FrameMask(tmp_path / "tmask.txt", 1),
+        components=(write("mixing.tsv", mixing), write("metrics.tsv", classes)),
+    )
+    found = read_confounds(run)
+    assert found.excluded.tolist() == [True, False, True]
+    assert found.components[WHITE].series.tolist() == [[1, 2, 3], [4, 5, 6]]
+    assert found.components[WHITE].eigenvalues.tolist() == [9, 4]
+    assert found.noise.tolist() == [[0, 1, 0]] and found.signal.tolist() == [[1, 0, 0]]

@@ -1,4 +1,6 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,13 +8,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from scipy.stats import zscore
 
+from pfmap.core._inputs import BoldRun
 from pfmap.core.denoise._censoring import aliased_band, censor, framewise_displacement
 from pfmap.core.denoise._cleaning import Denoiser
 from pfmap.core.denoise._confounds import CSF, EXTRA_AXIAL, GLOBAL, WHITE, Components, Confounds
 from pfmap.core.denoise._filtering import despike, interpolate
-from pfmap.core.denoise._recipe import preset
-from pfmap.core.denoise._summary import low_signal_methods, recipe_methods
+from pfmap.core.denoise._methods import (
+    denoising_citations,
+    denoising_methods,
+    low_signal_methods,
+    recipe_methods,
+)
+from pfmap.core.denoise._recipe import preset, recipe_for
+from pfmap.core.denoise._summary import run_table, source_sentences
 from pfmap.core.formats._confounds import read_confounds_table
 from pfmap.core.settings._denoise import DenoiseSettings
 
@@ -162,11 +172,12 @@ def test_censoring_drops_motion_short_stretches_and_not_breathing():
     motion = np.zeros((6, 200))
     motion[0, 50:] += 0.21
     motion[3, 53:] += 0.21 / 50
+    motion[2, 57:] += 0.21
     motion[1, 100:] += 0.19
     excluded = np.arange(200) < 2
     unfiltered = preset("gordon", DenoiseSettings(motion_lowpass=0))
     keep = censor(Confounds(motion, excluded), 200, TR, unfiltered).keep
-    assert np.flatnonzero(~keep).tolist() == [0, 1, 50, 51, 52, 53]
+    assert np.flatnonzero(~keep).tolist() == [0, 1, 50, 51, 52, 53, 57]
 
     breathing = np.zeros((6, 200))
     breathing[1] = 0.3 * np.cos(2 * np.pi * 0.27 * np.arange(200))
@@ -248,3 +259,172 @@ def test_despike_caps_spikes_and_leaves_the_rest():
     clean = despike(data)
     assert 2 < clean[0, 300] < 4.5
     assert (clean == data).mean() > 0.98
+
+
+def test_despike_follows_its_curve_around_a_drift():
+    frames = np.arange(3000)
+    drift = 20 * np.sin(2 * np.pi * 3 * frames / 3000)
+    # Alternating values have a robust SD of 1.4826, and, spikes included, cancel in the smooth fit.
+    data = np.where(frames % 2, 1.0, -1.0)
+    data[[1001, 1002]] = 3.25 * 1.4826, -3.25 * 1.4826
+    left = despike((data + drift)[None])[0] - drift
+    squashed = 1.4826 * (2.5 + 1.5 * np.tanh(0.5))
+    np.testing.assert_allclose(left[[1001, 1002]], [squashed, -squashed], atol=0.02)
+
+
+@pytest.mark.parametrize("tr", [0.8, 1.355, 2.0, 2.2, 2.5, 2.8, 2.85, 3.0, 4.0, 5.2])
+def test_multiecho_censors_real_movement_at_any_tr(tr):
+    motion = np.zeros((6, 300))
+    motion[2, 100:] = 0.5
+    # Nodding every 17 s, by up to 0.6 mm across two frames.
+    motion[0, 200:240] = 0.3 / np.sin(0.12 * np.pi * tr) * np.sin(0.12 * np.pi * tr * np.arange(40))
+    denoiser = Denoiser(Confounds(motion), 300, tr, preset("multiecho"))
+    assert not denoiser.keep[100:102].any() and denoiser.keep[200:240].mean() < 0.5
+    assert denoiser.keep[:90].all()
+    assert any("breathing aliases" in note for note in denoiser.notes) == (tr > 2.2)
+
+
+def test_multiecho_still_removes_breathing_that_aliases_above_real_movement():
+    motion = np.zeros((6, 200))
+    motion[1] = 0.3 * np.cos(2 * np.pi * 0.26 * 2.5 * np.arange(200))
+    assert (framewise_displacement(motion, lag=2) > 0.3).mean() > 0.4
+    assert censor(Confounds(motion), 200, 2.5, preset("multiecho")).keep[5:-5].all()
+
+
+def test_multiecho_measures_movement_across_two_frames():
+    motion = np.outer([1, 0, 0, 0, 0, 0], 0.1 * np.arange(200))
+    for name, expected in (("multiecho", 0.2), ("gordon", 0.1)):
+        fd = censor(Confounds(motion), 200, 1.0, preset(name)).fd
+        np.testing.assert_allclose(fd[30:-30], expected, atol=1e-3)
+
+
+def test_xia_is_one_regression_on_nuisance_and_stopped_frequencies():
+    rng = np.random.default_rng(10)
+    confounds = replace(still(rng), noise=slow(rng, 2))
+    data, n = rng.standard_normal((4, FRAMES)), FRAMES - 10
+    frequency = np.fft.rfftfreq(n, TR)
+    phase = 2 * np.pi * np.outer(frequency[(frequency < 0.027) | (frequency > 0.073)], TIME[:n])
+    means, time = [confounds.means[name] - 800 for name in (WHITE, CSF)], TIME / TIME[-1]
+    rows = np.vstack([confounds.motion, *means, confounds.noise, time, time**2])
+    design = np.vstack([rows[:, 10:], np.sin(phase).round(12), np.cos(phase)]).T
+    expected = data[:, 10:] - (design @ np.linalg.lstsq(design, data[:, 10:].T, rcond=1e-11)[0]).T
+    denoiser = Denoiser(confounds, FRAMES, TR, preset("xia"))
+    np.testing.assert_allclose(denoiser.apply(data), expected, atol=1e-3)
+    assert denoiser.degrees_of_freedom == pytest.approx(2 * 0.046 * n * TR - 12)
+
+
+def test_degrees_of_freedom_end_at_nyquist_and_pay_for_rejected_components():
+    assert preset("gordon").degrees_of_freedom(100, 10.0) == pytest.approx(90)
+    rng = np.random.default_rng(11)
+    confounds = replace(still(rng), noise=slow(rng, 20), excluded=np.arange(FRAMES) < 150)
+    denoiser = Denoiser(confounds, FRAMES, TR, preset("multiecho"))
+    assert denoiser.degrees_of_freedom == pytest.approx(450 - 20 * 0.75 - 1)
+
+
+def test_components_of_a_volume_are_those_of_its_standardised_voxels():
+    rng = np.random.default_rng(12)
+    # More voxels than one block, with other sources at each end and unequal amplitudes.
+    mixing = rng.standard_normal((2500, 8))
+    mixing[:2000, :4], mixing[2000:, 4:] = 0, 0
+    voxels = rng.lognormal(0, 2, (2500, 1)) * (mixing @ slow(rng, 8)) + 700
+    confounds = replace(still(rng), voxels={WHITE: voxels})
+    recipe = preset("jung", DenoiseSettings(drop_frames=0))
+    expected = np.linalg.svd(zscore(voxels, axis=1), full_matrices=False)[2][:8]
+    left = np.linalg.norm(Denoiser(confounds, FRAMES, TR, recipe).apply(expected), axis=1)
+    assert (left[:5] < 0.05).all() and (left[5:] > 0.8).all()
+
+
+@pytest.mark.parametrize(("ratio", "kept"), [(200, 2), (300, 1)])
+def test_the_design_is_cut_at_its_eigenvalue_ratio(ratio, kept):
+    # Two z-scores that correlate by r have eigenvalues in the ratio (1 + r) : (1 - r).
+    one, other = np.cos(2 * np.pi * np.outer([0.02, 0.025], TIME + TR / 2))
+    r = (ratio - 1) / (ratio + 1)
+    motion = np.zeros((6, FRAMES))
+    motion[:2] = 0.01 * one, 0.01 * (r * one + np.sqrt(1 - r**2) * other)
+    assert Denoiser(Confounds(motion), FRAMES, TR, preset("gordon")).n_regressors == kept
+
+
+def test_cosines_in_the_band_go_with_the_tables_components_only():
+    rng = np.random.default_rng(13)
+    # The k-th is at k / 2400 Hz, so the band starts at the 12th.
+    cosines = np.cos(np.pi * np.outer(np.arange(1, 19), np.arange(FRAMES) + 0.5) / FRAMES)
+    base = replace(still(rng), means={}, cosines=cosines)
+
+    def count(eigenvalues, **more):
+        given = replace(base, components={WHITE: Components(slow(rng, 1), eigenvalues)}, **more)
+        return Denoiser(given, FRAMES, TR, preset("gordon")).n_regressors
+
+    assert count(np.ones(1)) == 6 + 1 + 7
+    assert count(np.ones(1), voxels={WHITE: slow(rng, 1)}) == 6 + 1
+    assert count(None) == 6
+
+
+def test_the_report_says_where_each_tissue_came_from():
+    rng = np.random.default_rng(14)
+    table = {name: Components(slow(rng, 1), np.ones(1)) for name in (WHITE, CSF, EXTRA_AXIAL)}
+
+    def quality(label, name, *in_volume):
+        voxels = {tissue: slow(rng, 2) for tissue in in_volume}
+        confounds = replace(still(rng), components=table, voxels=voxels)
+        return Denoiser(confounds, FRAMES, TR, preset(name)).quality(label)
+
+    runs = [quality("a", "gordon"), quality("b", "gordon", WHITE), quality("c", "xia", WHITE, CSF)]
+    assert source_sentences(runs[:1]) == [
+        "Tissue regressors came from the confounds table for white matter, CSF and extra-axial "
+        "voxels."
+    ]
+    assert source_sentences(runs)[1:] == [
+        "b: Tissue regressors came from the volume for white matter, and from the confounds table "
+        "for CSF and extra-axial voxels.",
+        "c: Tissue regressors came from the volume for white matter and CSF.",
+    ]
+    column = run_table([*runs, quality("d", "none")])["tissue_source"].fillna("n/a")
+    assert column.tolist() == ["confounds table", "confounds table and volume", "volume", "n/a"]
+
+
+def test_the_table_of_runs():
+    motion = np.outer([1, 0, 0, 0, 0, 0], 0.1 * np.arange(100))
+    denoiser = Denoiser(Confounds(motion, np.arange(100) < 10), 100, 3.0, preset("none"))
+    row = run_table([denoiser.quality("a")]).iloc[0]
+    assert row[["frames", "kept", "minutes", "mean_fd"]].tolist() == [100, 90, 4.5, 0.1]
+
+
+def test_auto_follows_the_input_and_settings_overrule_a_preset():
+    raw, auto = BoldRun({}, "cifti", TR, FRAMES), DenoiseSettings()
+    runs = [raw, *(replace(raw, components=(Path("a"),) * n) for n in (1, 2))]
+    names = [recipe_for(run, auto, "jung").name for run in (*runs, replace(raw, denoised=True))]
+    assert names == ["jung", "jung", "multiecho", "none"]
+    assert recipe_for(raw, DenoiseSettings(preset="xia", drop_frames=0)).drop_frames == 0
+
+
+def test_the_cap_takes_the_weakest_components_first():
+    rng = np.random.default_rng(15)
+    series = slow(rng, 6)
+    tissues = {
+        WHITE: Components(series[:3], np.array([100.0, 50, 10])),
+        CSF: Components(series[3:], np.array([1, 0.25, 0.2])),
+    }
+    confounds = replace(still(rng), components=tissues, means={})
+    # Room for ten regressors, six of them motion.
+    recipe = preset("gordon", DenoiseSettings(design_share=10.5 / 228))
+    left = Denoiser(confounds, FRAMES, TR, recipe).apply(series).std(axis=1)
+    assert (left[[0, 1, 3, 4]] < 1e-3).all() and (left[[2, 5]] > 0.8).all()
+
+
+def test_methods_say_where_runs_departed_from_their_preset():
+    rng, recipe = np.random.default_rng(16), preset("xia")
+    whole = still(rng)
+    lacking = replace(whole, means={WHITE: whole.means[WHITE]})
+    runs = [Denoiser(c, FRAMES, TR, recipe).quality("a") for c in (whole, whole, lacking)]
+    assert denoising_methods([recipe] * 3, runs)[1:] == [
+        "In 2 of 3 runs: Tissue regressors came from the confounds table for white matter and CSF.",
+        "In 1 of 3 runs: Tissue regressors came from the confounds table for white matter.",
+        "In 1 of 3 runs: The mean of the CSF is not available, and was not removed.",
+    ]
+
+
+@pytest.mark.parametrize("name", ["gordon", "jung", "xia", "multiecho", "none"])
+def test_methods_cite_the_papers_that_they_list(name):
+    cited = re.findall(r"([\w']+) et al\. \(?(\d{4})", recipe_methods(preset(name)))
+    keys = {author.replace("'", "").lower() + year for author, year in cited}
+    assert keys == set(denoising_citations([preset(name)]))
