@@ -10,11 +10,12 @@ from scipy.spatial import KDTree
 
 from benchmarks.harness import DATA, THREADS, Row, isolated, main, timed
 from pfmap.core._arrays import Floats, Ints
-from pfmap.core.formats._diffusion import read_grid, read_regions, read_signal, read_warps
+from pfmap.core.formats._diffusion import read_grid, read_signal
 from pfmap.core.formats._nifti import open_volume, volume_image
 from pfmap.core.formats._regions import RegionTable, read_region_table
 from pfmap.core.formats._tck import read_tck
 from pfmap.core.formats._templates import template_file
+from pfmap.core.formats._tract_labels import read_regions, read_warps
 from pfmap.core.parcellate._patterns import winner_take_all
 from pfmap.core.settings._tracts import TractsSettings
 from pfmap.core.tracking._field import FibreField

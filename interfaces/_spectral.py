@@ -11,13 +11,13 @@ from pfmap.core._arrays import Ints, Mask
 from pfmap.core._owner import Owner
 from pfmap.core._section import Panel, Section
 from pfmap.core.figures._slices import plot_slice_rows
-from pfmap.core.figures._tracts import plot_validity
+from pfmap.core.figures._tracts import plot_spectral_stability
 from pfmap.core.formats._derivatives import Derivatives
-from pfmap.core.formats._diffusion import read_mask
 from pfmap.core.formats._names import bids_label
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._stored import StoredResult
 from pfmap.core.formats._stored_tracts import read_tracts
+from pfmap.core.formats._tract_labels import read_reference
 from pfmap.core.formats._work import load
 from pfmap.core.parcellate._overlap import overlap
 from pfmap.core.parcellate._recursion import (
@@ -33,7 +33,6 @@ from pfmap.core.tracking._counting import Connections
 from pfmap.core.tracking._grid import Grid
 from pfmap.core.tracking._inputs import DiffusionFiles
 from pfmap.core.tracking._placement import Placement, average_seeds
-from pfmap.core.tracking._regions import SeedMap
 from pfmap.interfaces._base import Step
 
 _ROWS_SHOWN = 8
@@ -60,7 +59,7 @@ class ParcellatePerson(Step):
         found, out = load(connections, Connections), self.derivatives(owner, "dwi")
         seeds, placed = found.seeds, load(placement, Placement) if placement else None
         chosen, name = seeds.within(*settings.seeds), region_name(settings.seeds)
-        ks = range(settings.k[0], settings.k[1] + 1)
+        ks = range(settings.k_range[0], settings.k_range[1] + 1)
         clusters = parcellate_seeds(
             seeds,
             found.profiles,
@@ -89,7 +88,10 @@ class ParcellatePerson(Step):
             seeds.grid,
             seeds.grid.paint(seeds.voxels, chosen),
         )
-        caption = "Numbered front to back; mirror images share a colour. The group level chooses K."
+        caption = (
+            "Clusters of voxels with like connections, a row for each K. They are numbered front "
+            "to back, and mirror images share a colour. The group level chooses K."
+        )
         warning = f"{left_out:.0%} of the {name} is too weakly connected to cluster (K = {ks[-1]})."
         out.section(
             Section(
@@ -98,7 +100,7 @@ class ParcellatePerson(Step):
                 74,
                 warnings=[warning] if left_out > 0.1 else [],
                 panels=[Panel("spectral", figure, caption)],
-                methods=_METHODS.format(name=name, k=settings.k),
+                methods=_METHODS.format(name=name, k=settings.k_range),
                 citations=_CITATIONS,
             )
         )
@@ -113,7 +115,12 @@ class ParcellateGroup(Step):
         people, out = [read_tracts(result) for result in results], self.derivatives(Owner(), "dwi")
         mean = average_seeds([person.placement.seeds for person in people], 0.5)
         region, space = region_name(people[0].profile_seeds), people[0].placement.space
-        levels, warnings = parcellate_group(people, _reference(mean, settings), settings, seed)
+        if settings.reference:
+            reference: Mask | None = read_reference(settings.reference, people)
+        else:
+            accumbens = mean.within("accumbens")
+            reference = mean.grid.paint(mean.voxels, accumbens) if accumbens.any() else None
+        levels, warnings = parcellate_group(people, reference, settings, seed)
         named = {
             region + (f" split {depth}" if depth else ""): level
             for depth, level in enumerate(levels)
@@ -121,19 +128,14 @@ class ParcellateGroup(Step):
         for name, level in named.items():
             _write_level(out, level, f"spectral{bids_label(name)}", space)
         if any(not level.peaks for level in levels):
+            why = "One person has no split halves"
+            if len(people) > 1:
+                why = "The halves of the group label too few of the same voxels"
             warnings.append(
-                "Without two people there are no split halves, so no K is validated. The K carried "
-                "on is the one that best fits the reference, else the smallest."
+                f"{why}, so no K is validated. The K carried on is the one that best fits the "
+                "reference, else the smallest."
             )
         background = mean.grid.paint(mean.voxels, mean.within(*people[0].profile_seeds))
-        methods = _METHODS.format(name=region, k=settings.k)
-        if len(people) > 1:
-            methods += (
-                " Labels were matched across people by the Hungarian method, and K was the highest "
-                "peak of Cramér's V between the maximum probability maps of split halves."
-            )
-        if len(levels) > 1:
-            methods += f" One cluster was then parcellated further, {len(levels) - 1} time(s)."
         out.section(
             Section(
                 "spectral",
@@ -142,17 +144,24 @@ class ParcellateGroup(Step):
                 facts={f"Spectral K, {name}": _choice(level) for name, level in named.items()},
                 warnings=warnings,
                 panels=_panels(named, background) if named else [],
-                methods=methods,
+                methods=_group_methods(region, settings, len(people), len(levels) - 1),
                 citations=_CITATIONS,
             )
         )
 
 
-def _reference(mean: SeedMap, settings: SpectralSettings) -> Mask | None:
-    if settings.reference:
-        return read_mask(settings.reference, mean.grid)
-    accumbens = mean.within("accumbens")
-    return mean.grid.paint(mean.voxels, accumbens) if accumbens.any() else None
+def _group_methods(region: str, settings: SpectralSettings, people: int, splits: int) -> str:
+    methods = _METHODS.format(name=region, k=settings.k_range)
+    if people > 1:
+        methods += (
+            " Labels were matched across people by the Hungarian method, and K was the highest "
+            "peak of Cramér's V between the maximum probability maps of split halves."
+        )
+    if splits > 0:
+        steps = "in one step" if splits == 1 else f"in {splits} steps"
+        which = "A chosen cluster" if settings.follow else "The cluster that best fit a reference"
+        methods += f" {which} was then parcellated further, {steps}."
+    return methods
 
 
 def _write_level(out: Derivatives, level: Level, seg: str, space: str) -> None:
@@ -166,7 +175,7 @@ def _write_level(out: Derivatives, level: Level, seg: str, space: str) -> None:
         )
         names = list(table["name"] + " " + table["hemisphere"])
         out.image(image, "probseg", ".nii.gz", {"LabelMap": names}, **entities)
-    out.table(level.validity, "validity", seg=seg)
+    out.table(level.stability, "stability", seg=seg)
     out.table(level.dice, "overlap", seg=seg, desc=f"k{level.k}")
 
 
@@ -191,18 +200,18 @@ def _panels(levels: Mapping[str, Level], background: Mask) -> list[Panel]:
     whole = first[1]
     ks = sorted(sorted(whole.maps, key=lambda k: abs(k - whole.k))[:_ROWS_SHOWN])
     rows = {f"K = {k}" + " (chosen)" * (k == whole.k): (whole.volume(k), k) for k in ks}
-    caption = "Maximum probability maps. Mirror images share a colour."
+    caption = "Each voxel's commonest cluster, a row for each K. Mirror images share a colour."
     panels = [Panel("spectral", _plot(rows, whole.grid, background), caption)]
-    if curves := {n: (v.validity, v.k) for n, v in levels.items() if v.peaks and len(v.maps) > 1}:
+    if curves := {n: (v.stability, v.k) for n, v in levels.items() if v.peaks and len(v.maps) > 1}:
         caption = (
             "Agreement between halves of the group (mean and SD). The dotted line is the chosen K."
         )
-        panels.append(Panel("spectralValidity", plot_validity(curves), caption))
+        panels.append(Panel("spectralStability", plot_spectral_stability(curves), caption))
     if deeper:
         rows = {
             f"{name}, K = {level.k}": (level.volume(level.k), level.k) for name, level in deeper
         }
-        caption = "Each row divides one cluster of the level before."
+        caption = "Finer clusters: each row divides one cluster of the level before."
         panels.append(Panel("spectralSplits", _plot(rows, whole.grid, background), caption))
     dice = pd.concat([level.dice.assign(level=name) for name, level in levels.items()])
     dice["split"] = dice["split"].map({True: "yes", False: ""})

@@ -10,16 +10,12 @@ from pfmap.core._owner import Owner
 from pfmap.core._section import Panel, Section
 from pfmap.core.figures._tracts import plot_directions
 from pfmap.core.formats._bedpostx import read_bedpostx
-from pfmap.core.formats._diffusion import (
-    gradient_axes,
-    read_grid,
-    read_regions,
-    read_signal,
-)
+from pfmap.core.formats._diffusion import gradient_axes, read_grid, read_signal
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._probtrackx import read_probtrackx
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._tck import read_tck, tck_bytes
+from pfmap.core.formats._tract_labels import read_regions
 from pfmap.core.formats._work import load
 from pfmap.core.settings._tracts import TractsSettings
 from pfmap.core.tracking._coherence import check_coherence
@@ -32,17 +28,26 @@ from pfmap.core.tracking._regions import SIDES, Regions
 from pfmap.core.tracking._tracker import sample_streamlines, track
 from pfmap.interfaces._base import Step
 
+# The name, methods and citation of each.
 _MODELS = {
     "pico": (
+        "PICo",
         "Voxels were classed by F-tests between spherical-harmonic orders 0, 2 and 4 (p < {p:g}) "
         "and fitted with one tensor, or two where fibres cross; orientation uncertainty was "
-        "calibrated by simulating the scan's scheme and noise (PICo; Parker and Alexander 2003)."
+        "calibrated by simulating the scan's scheme and noise (PICo; Parker and Alexander 2003).",
+        "parker2003",
     ),
     "tensor": (
+        "PICo with one tensor",
         "One tensor was fitted in each voxel; its orientation uncertainty was calibrated by "
-        "simulating the scan's scheme and noise (PICo; Parker and Alexander 2003)."
+        "simulating the scan's scheme and noise (PICo; Parker and Alexander 2003).",
+        "parker2003",
     ),
-    "csd": "Fibres came from constrained spherical deconvolution (Tournier et al. 2007).",
+    "csd": (
+        "Spherical deconvolution",
+        "Fibres came from constrained spherical deconvolution (Tournier et al. 2007).",
+        "tournier2007",
+    ),
 }
 
 
@@ -74,9 +79,11 @@ class FitFibres(Step):
             )
         shell = f"{gradients.distinct_directions()} directions at b = {max(gradients.shells())}"
         about = _coherence(field, gradient_axes(scans[0]), scans[0].gradients[-1], settings)
+        name, methods, citation = _MODELS[settings.model]
         about |= {
-            "model": f"{settings.model}, {shell}",
-            "methods": _MODELS[settings.model].format(p=settings.crossing_p)
+            "model": f"{name}, {shell}",
+            "citation": citation,
+            "methods": methods.format(p=settings.crossing_p)
             + " Fitting used one shell and DIPY (Garyfallidis et al. 2014), and "
             f"streamlines stopped below FA {settings.min_fa:g}.",
         }
@@ -98,6 +105,7 @@ class ReadBedpostx(Step):
         about = _coherence(field, bvec_axes(field.grid.affine), folder, settings)
         about |= {
             "model": f"bedpostX, {samples} samples of {fibres} fibre{'s' * (fibres > 1)}",
+            "citation": "behrens2007",
             "methods": "Fibre orientations were drawn from bedpostX samples (Behrens et al. 2007).",
         }
         return {"fibres": self.save("fibres", field), "about": about}
@@ -160,12 +168,7 @@ class DescribeFibres(Step):
                 warnings=[about["warning"]] if "warning" in about else [],
                 panels=[Panel("directions", figure, caption)],
                 methods=about["methods"],
-                citations=["behrens2007"]
-                if not fitted
-                else [
-                    "garyfallidis2014",
-                    "tournier2007" if about["model"].startswith("csd") else "parker2003",
-                ],
+                citations=[about["citation"]] + ["garyfallidis2014"] * fitted,
             )
         )
 

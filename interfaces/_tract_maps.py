@@ -1,11 +1,13 @@
 """Steps that turn connections into profiles and relays, for a person and for the group."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pfmap.core._errors import InputError, Problem
 from pfmap.core._owner import Owner
 from pfmap.core._parcellation import Parcellation
 from pfmap.core._section import Panel, Section
@@ -14,11 +16,12 @@ from pfmap.core.figures._relays import plot_relays
 from pfmap.core.figures._slices import plot_slices
 from pfmap.core.figures._tracts import plot_profile_counts
 from pfmap.core.formats._derivatives import Derivatives
-from pfmap.core.formats._diffusion import read_grid, read_warps
+from pfmap.core.formats._diffusion import read_grid
 from pfmap.core.formats._names import bids_label
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._stored import StoredResult
 from pfmap.core.formats._stored_tracts import read_tracts, write_profiles, write_seeds
+from pfmap.core.formats._tract_labels import read_warps
 from pfmap.core.formats._work import load
 from pfmap.core.parcellate._patterns import connectivity_profiles, winner_take_all
 from pfmap.core.parcellate._relays import (
@@ -102,12 +105,18 @@ class AverageTracts(Step):
     def compute(self, results: Sequence[StoredResult], settings: TractsSettings) -> None:
         people, out = [read_tracts(result) for result in results], self.derivatives(Owner(), "dwi")
         placed, space = [person.placement.seeds for person in people], people[0].placement.space
-        mean = average_seeds(placed, settings.coverage)
+        mean = average_seeds(placed, settings.group_share)
+        if not len(mean.voxels):
+            expected = f"voxels in the same nucleus in {settings.group_share:.0%} of the people"
+            remedy = "Check their transforms to the template, or lower the share."
+            raise InputError(Problem("--tracts-group-share", expected, "none", remedy))
         maps = _write_maps(out, mean, settings, {"space": space})
         about = (
-            f"Probabilities of {len(people)} people were averaged in {space} before thresholding."
+            f"People's probabilities were averaged in {space} before thresholding, in voxels that "
+            f"lay in the same nucleus in at least {settings.group_share:.0%} of them."
         )
-        out.section(_profiles_section(mean, maps, settings, about))
+        section = _profiles_section(mean, maps, settings, about)
+        out.section(replace(section, methods=f"{about} {section.methods}"))
         tables = []
         if has_loops(mean.legend):
             counts = pd.concat(

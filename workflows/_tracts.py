@@ -102,7 +102,7 @@ def init_tracts_wf(
     place = step_node(placing, "place", gb=2 * size.profiles_gb + size.maps_gb + 0.2, minutes=0.2)
     mapping = MapTracts(owner=owner, files=files, settings=settings.only(*_MAPPING))
     maps = step_node(mapping, "map", gb=size.maps_gb + 0.1, minutes=0.2)
-    own = SpectralSettings(spectral.seeds, spectral.k, spectral.downsample, spectral.starts)
+    own = SpectralSettings(spectral.seeds, spectral.k_range, spectral.downsample, spectral.starts)
     cutting = ParcellatePerson(owner=owner, files=files, settings=own, seed=seed)
     cut = step_node(cutting, "spectral", gb=size.spectral_gb, minutes=0.2 + size.profiles_gb)
     workflow.connect(
@@ -136,7 +136,7 @@ def init_group_tracts_wf(
 ) -> Workflow:
     """The group average, and the group's spectral parcellation. `size` is the largest person's."""
     workflow = Workflow("tracts")
-    average = AverageTracts(results=results, settings=settings.only(*_MAPPING, "coverage"))
+    average = AverageTracts(results=results, settings=settings.only(*_MAPPING, "group_share"))
     parcellate = ParcellateGroup(results=results, settings=spectral, seed=seed)
     seeds_gb = len(results) * size.seeds * (8 * size.names + 150) / 2**30
     minutes = 0.3 + len(results) * (0.1 + size.profiles_gb)

@@ -10,17 +10,12 @@ from pfmap.bids_app.inputs._diffusion import find_diffusion, has_diffusion
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._owner import Owner
 from pfmap.core.formats._bedpostx import open_bedpostx
-from pfmap.core.formats._diffusion import (
-    check_template,
-    read_grid,
-    read_mask,
-    read_regions,
-    read_scheme,
-)
+from pfmap.core.formats._diffusion import read_grid, read_scheme
 from pfmap.core.formats._probtrackx import check_probtrackx
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._stored_tracts import read_tracts
 from pfmap.core.formats._tck import check_tck
+from pfmap.core.formats._tract_labels import check_template, read_reference, read_regions
 from pfmap.core.parcellate._spectral import MAX_SEEDS
 from pfmap.core.settings._spectral import SpectralSettings
 from pfmap.core.tracking._inputs import DiffusionFiles
@@ -35,7 +30,7 @@ PERSONAL = (
         for name in ("labels", "seed_labels", "bedpostx", "probtrackx", "streamlines")
     ),
     *(f"tracts.{name}" for name in ("bvec_convention", "gradient_check", "saved_streamlines")),
-    *(f"tracts.{name}" for name in ("threshold", "short_loop_exclusive", "coverage")),
+    *(f"tracts.{name}" for name in ("threshold", "short_loop_exclusive", "group_share")),
     *(f"spectral.{name}" for name in vars(SpectralSettings()) if name != "seeds"),
 )
 
@@ -43,13 +38,17 @@ PERSONAL = (
 def _check_spectral(settings: SpectralSettings, legend: Legend) -> None:
     problems = Problems()
     for flag, (low, high) in (
-        ("--spectral-k", settings.k),
-        ("--spectral-final-k", settings.final_k),
+        ("--spectral-k-range", settings.k_range),
+        ("--spectral-final-k-range", settings.final_k_range),
     ):
         if low > high:
             problems.append(
                 Problem(flag, "the fewest, then the most", f"{low} {high}", "Swap them.")
             )
+    if len(settings.follow) > settings.recursion:
+        expected = f"at most {settings.recursion} clusters, one for each recursion"
+        remedy = "Name fewer, or raise --spectral-recursion."
+        problems.append(Problem("--spectral-follow", expected, str(len(settings.follow)), remedy))
     if unknown := [name for name in settings.seeds if name.lower() not in legend.seeds]:
         expected, remedy = "some of " + ", ".join(legend.seeds), "Use the names in the table."
         problems.append(Problem("--spectral-seeds", expected, ", ".join(unknown), remedy))
@@ -115,7 +114,7 @@ def _group(job: GroupJob) -> Stage:
         with problems.collect():
             people.append(read_tracts(result))
     problems.raise_any()
-    first, spectral = people[0].placement, job.settings.spectral
+    first, stored, spectral = people[0].placement, people[0].profile_seeds, job.settings.spectral
     for result, person in zip(results, people, strict=True):
         own = person.placement
         if own.space != first.space or not own.seeds.grid.matches(first.seeds.grid):
@@ -123,11 +122,15 @@ def _group(job: GroupJob) -> Stage:
             remedy = "Rerun with the same --tracts-space and --tracts-template for everyone."
             found = f"another grid, in {own.space}"
             problems.append(Problem(result.root / result.owner.name, expected, found, remedy))
+        if (own.seeds.legend, person.profile_seeds) != (first.seeds.legend, stored):
+            expected = f"the seeds and targets of {results[0].owner.prefix}"
+            remedy = "Rerun with the same --tracts-table and --spectral-seeds for everyone."
+            problems.append(Problem(result.root / result.owner.name, expected, "others", remedy))
+    if spectral.reference and not problems:
+        with problems.collect():
+            read_reference(spectral.reference, people)
     with problems.collect():
         _check_spectral(spectral, first.seeds.legend)
-        if spectral.reference:
-            read_mask(spectral.reference, first.seeds.grid)
-    stored = people[0].profile_seeds
     if spectral.seeds and first.seeds.legend.profile_seeds(spectral.seeds) != stored:
         remedy = "Run the participant level with the same --spectral-seeds."
         found = ", ".join(spectral.seeds)

@@ -41,25 +41,25 @@ def match_people(people: Ints, k: int) -> Ints:
 class Majority:
     """Makes maximum probability maps on one set of voxels.
 
-    neighbours: (voxels, voxels) 1 between voxels that touch. coverage: the share of people who
+    neighbours: (voxels, voxels) 1 between voxels that touch. group_share: the share of people who
     must have a label in a voxel.
     """
 
     neighbours: csr_array
-    coverage: float
+    group_share: float
 
     @classmethod
-    def on(cls, voxels: Ints, coverage: float) -> "Majority":
+    def on(cls, voxels: Ints, group_share: float) -> "Majority":
         """For (n, 3) voxel indices."""
         pairs = KDTree(voxels).query_pairs(1, p=np.inf, output_type="ndarray")
         upper = csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(voxels),) * 2)
-        return cls(upper + upper.T, coverage)
+        return cls(upper + upper.T, group_share)
 
     def map(self, people: Ints, k: int) -> Ints:
         """(voxels,) the commonest of matched (people, voxels) labels; neighbours settle ties."""
         shares = overlap(people, k)
         best = (shares == shares.max(axis=1, keepdims=True)) & (shares > 0)
-        covered = (people > 0).mean(axis=0) >= self.coverage
+        covered = (people > 0).mean(axis=0) >= self.group_share
         return np.where(covered, winner(best * (1 + self.neighbours @ shares)), 0)
 
 

@@ -11,6 +11,8 @@ from matplotlib.colors import to_hex
 from pfmap.core._arrays import Floats, Ints, Mask
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._parcellation import Parcellation
+from pfmap.core.figures._colors import label_colors
+from pfmap.core.parcellate._overlap import winner
 from pfmap.core.tracking._regions import SIDES, SeedMap
 
 _ENDINGS = ("_LEFT", "_RIGHT")
@@ -30,7 +32,7 @@ def seed_nodes(seeds: SeedMap) -> Grayordinates:
     )
 
 
-def hot_to_cold(position: Floats) -> list[str]:
+def _hot_to_cold(position: Floats) -> list[str]:
     """Colours for positions from 0 (rostral, red) to 1 (caudal, blue)."""
     return [to_hex(color) for color in colormaps["turbo"](0.95 - 0.9 * position)]
 
@@ -63,7 +65,7 @@ def connectivity_profiles(seeds: SeedMap, names: Sequence[str], threshold: float
     connected = np.column_stack([seeds.to(name) > threshold / 100 for name in names])
     labels, patterns, table = label_patterns(connected, names)
     places = patterns @ np.linspace(0, 1, len(names)) / patterns.sum(axis=1)
-    table.insert(2, "color", hot_to_cold(places))
+    table.insert(2, "color", _hot_to_cold(places))
     table["position"] = places
     return Parcellation(seed_nodes(seeds), labels, _with_counts(table, labels, seeds))
 
@@ -71,16 +73,14 @@ def connectivity_profiles(seeds: SeedMap, names: Sequence[str], threshold: float
 def winner_take_all(seeds: SeedMap) -> Parcellation:
     """Label each voxel by the target that it reaches most often; 0 if it reaches none."""
     targets = seeds.legend.targets
-    chances = seeds.probabilities[:, : len(targets)]
-    labels = np.where(chances.max(axis=1) > 0, chances.argmax(axis=1) + 1, 0).astype(np.int32)
-    colors = hot_to_cold(np.linspace(0, 1, len(targets)))
+    labels, colors = winner(seeds.probabilities[:, : len(targets)]), label_colors(len(targets))
     table = pd.DataFrame({"index": range(1, len(targets) + 1), "name": targets, "color": colors})
     return Parcellation(seed_nodes(seeds), labels, _with_counts(table, labels, seeds))
 
 
 def _with_counts(table: pd.DataFrame, labels: Ints, seeds: SeedMap) -> pd.DataFrame:
     counts = {
-        f"{name}_{letter}": np.bincount(
+        f"voxels_{name}_{letter}": np.bincount(
             labels[seeds.within(name) & (seeds.side == side)], minlength=len(table) + 1
         )[1:]
         for name in seeds.legend.seeds

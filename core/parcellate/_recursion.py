@@ -23,6 +23,8 @@ from pfmap.core.tracking._grid import Grid
 from pfmap.core.tracking._person import PersonTracts
 from pfmap.core.tracking._regions import SIDES, STRIATUM
 
+_HEMISPHERES = {"L": "left", "R": "right"}
+
 
 @dataclass(frozen=True, eq=False)
 class Level:
@@ -30,7 +32,7 @@ class Level:
 
     Left clusters are 1 to K and their mirror images K + 1 to 2K.
     people: (people, n) matched labels. maps: (n,) maximum probability maps.
-    validity: split-half agreement by `k` and `hemisphere`.
+    stability: split-half agreement by `k` and `hemisphere`.
     peaks: of Cramér's V, best first; empty for one person. k: the K that is carried on.
     dice: each cluster's overlap with the reference at that K, and whether it was `split`.
     """
@@ -39,7 +41,7 @@ class Level:
     voxels: Ints
     people: Mapping[int, Ints]
     maps: Mapping[int, Ints]
-    validity: pd.DataFrame
+    stability: pd.DataFrame
     peaks: Sequence[int]
     k: int
     dice: pd.DataFrame
@@ -66,7 +68,7 @@ def cluster_table(labels: Ints, k: int) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "index": np.arange(1, 2 * k + 1),
-            "name": [f"cluster {number}" for number in range(1, k + 1)] * 2,
+            "name": [f"Cluster {number}" for number in range(1, k + 1)] * 2,
             "color": label_colors(k) * 2,
             "hemisphere": np.repeat(SIDES, k),
             "voxels": np.bincount(labels.ravel(), minlength=2 * k + 1)[1:],
@@ -85,38 +87,77 @@ def parcellate_group(
     reference: a volume on the template's grid.
     """
     levels: list[Level] = []
+    warnings: list[str] = []
     inside: Mask | None = None
+    sides = {SIDES[side] for person in people for side in set(person.seeds.side[person.profiled])}
     for depth in range(settings.recursion + 1):
-        final = 0 < depth == settings.recursion
-        low, high = settings.final_k if final else (2, 2) if depth else settings.k
-        stage = replace(settings, k=(low, high), downsample=1 if final else settings.downsample)
-        level = _level(people, inside, reference, stage, seed)
+        name = f"split {depth}" if depth else "the whole region"
+        level = _level(people, inside, reference, _stage(settings, depth), seed)
         if level is None:
-            what = f"The cluster chosen at level {depth}" if depth else "The region"
-            return levels, [f"{what} has too few connected voxels to be parcellated."]
-        levels.append(level)
+            return levels, [*warnings, f"There are too few connected voxels to parcellate {name}."]
+        warnings += _gaps(level, sides, name)
         if depth == settings.recursion:
+            return [*levels, level], warnings
+        split, notes = clusters_to_split(level.dice, settings.follow[depth : depth + 1], name)
+        levels.append(replace(level, dice=level.dice.assign(split=split)))
+        warnings += notes
+        if not split.any():
             break
-        clusters = _clusters_to_split(level, settings.follow[depth : depth + 1])
-        if not clusters:
-            return levels, [
-                f"No cluster of level {depth + 1} (K = {level.k}) overlaps the reference or has "
-                "the number asked for, so none was split. Set --spectral-reference or "
-                "--spectral-follow."
-            ]
-        levels[-1] = replace(
-            level, dice=level.dice.assign(split=level.dice["index"].isin(clusters))
-        )
-        inside = np.isin(level.volume(level.k), clusters)
-    return levels, []
+        sides = set(level.dice.loc[split, "hemisphere"])
+        inside = np.isin(level.volume(level.k), level.dice.loc[split, "index"])
+    return levels, warnings
 
 
-def _clusters_to_split(level: Level, named: tuple[int, ...]) -> list[int]:
-    dice = level.dice[level.dice["voxels"] > 0]
+def _stage(settings: SpectralSettings, depth: int) -> SpectralSettings:
+    """The settings of one level: halving on the way down, and full resolution at the end."""
+    if depth == 0:
+        return settings
+    if depth < settings.recursion:
+        return replace(settings, k_range=(2, 2))
+    return replace(settings, k_range=settings.final_k_range, downsample=1)
+
+
+def _gaps(level: Level, sides: set[str], name: str) -> list[str]:
+    """Warnings for those of `sides` that have fewer clusters than the chosen K."""
+    filled = level.dice.loc[level.dice["voxels"] > 0, "hemisphere"]
+    counts = {side: int(np.sum(filled == side)) for side in sorted(sides)}
+    return [
+        f"The {_HEMISPHERES[side]} map of {name} has {count} of its {level.k} clusters: "
+        + ("the others are nowhere the commonest." if count else "too few voxels are connected.")
+        for side, count in counts.items()
+        if count < level.k
+    ]
+
+
+def clusters_to_split(
+    dice: pd.DataFrame, named: tuple[int, ...], name: str
+) -> tuple[Mask, list[str]]:
+    """Which rows of a level's `dice` are carried on, one a hemisphere at most; and warnings.
+
+    named: the cluster that the user chose, if any. name: of the level, for the warnings.
+    """
+    present = dice[dice["voxels"] > 0]
     if named:
-        return list(dice.loc[dice["cluster"] == named[0], "index"])
-    best = dice[dice["dice"] > 0].sort_values("dice", ascending=False, kind="stable")
-    return list(best.drop_duplicates("hemisphere")["index"])
+        best = present[present["cluster"] == named[0]]
+        why = f"there is no cluster {named[0]}. Change --spectral-follow."
+    else:
+        overlapping = present[present["dice"] > 0]
+        best = overlapping.sort_values("dice", ascending=False, kind="stable")
+        why = "no cluster overlaps the reference. Set --spectral-reference or --spectral-follow."
+    chosen = best.drop_duplicates("hemisphere").set_index("hemisphere")
+    warnings = []
+    if chosen.empty:
+        warnings.append(f"No cluster of {name} was split: {why}")
+    elif missing := set(present["hemisphere"]) - set(chosen.index):
+        done, other = _HEMISPHERES[chosen.index[0]], _HEMISPHERES[missing.pop()]
+        warnings.append(f"Only the {done} side of {name} was split. On the {other}, {why}")
+    elif chosen["cluster"].nunique() > 1:
+        left, right = chosen.loc[list(SIDES), "cluster"]
+        warnings.append(
+            f"In {name}, cluster {left} was split on the left and cluster {right} on the right, "
+            "which are not mirror images. --spectral-follow names one for both."
+        )
+    return dice["index"].isin(chosen["index"]).to_numpy(), warnings
 
 
 def _level(
@@ -131,7 +172,7 @@ def _level(
     matched, maps, rows = {}, {}, []
     several = len(people) > 1
     splits = draw_splits(len(people), settings.splits, seed) if several else np.zeros((0, 1), bool)
-    majorities = {s: Majority.on(voxels[side == s], settings.coverage) for s in np.unique(side)}
+    majorities = {s: Majority.on(voxels[side == s], settings.group_share) for s in np.unique(side)}
     for k, everyone in labels.items():
         best = np.zeros(len(voxels), np.int32)
         for s, majority in majorities.items():
@@ -147,12 +188,12 @@ def _level(
             matched[k], maps[k] = (sided(numbers[side, v], side, k) for v in (everyone, best))
     if not maps:
         return None
-    validity = pd.DataFrame(rows)
-    validity = validity[validity["k"].isin(list(maps))]
-    tops = peaks(validity.groupby("k")["cramers_v"].mean())
+    stability = pd.DataFrame(rows)
+    stability = stability[stability["k"].isin(list(maps))]
+    tops = peaks(stability.groupby("k")["cramers_v"].mean())
     dice = {k: _dice(grid, voxels, labels, k, reference) for k, labels in maps.items()}
     k = tops[0] if tops else max(dice, key=lambda k: np.nan_to_num(dice[k]["dice"].max()))
-    return Level(grid, voxels, matched, maps, validity, tops, k, dice[k])
+    return Level(grid, voxels, matched, maps, stability, tops, k, dice[k])
 
 
 def _gather(
@@ -165,7 +206,7 @@ def _gather(
     chosen = [
         p.profiled if region is None else p.profiled & p.placement.to_native(region) for p in people
     ]
-    grid, ks = people[0].placement.seeds.grid, range(settings.k[0], settings.k[1] + 1)
+    grid, ks = people[0].placement.seeds.grid, range(settings.k_range[0], settings.k_range[1] + 1)
     votes = np.zeros((2, *grid.shape), np.int16)
     for person, mask in zip(people, chosen, strict=True):
         placed, inside = person.placement.seeds, mask[person.placement.source]

@@ -91,10 +91,10 @@ def circuit_table(seeds: SeedMap, relays: Relays) -> pd.DataFrame:
     for (loop, circuit), relay in relays.items():
         for side, letter in enumerate(SIDES):
             here = relay & (seeds.side == side)
-            sizes = {nucleus: int(np.sum(here & seeds.within(nucleus))) for nucleus in LOOPS[loop]}
+            sizes = {f"voxels_{n}": int(np.sum(here & seeds.within(n))) for n in LOOPS[loop]}
             names = {"loop": loop, "circuit": circuit, "hemisphere": letter}
             rows.append({**names, "whole": all(sizes.values()), **sizes})
-    return pd.DataFrame(rows).astype(dict.fromkeys(NUCLEI, "Int64"))
+    return pd.DataFrame(rows).astype({f"voxels_{nucleus}": "Int64" for nucleus in NUCLEI})
 
 
 def overlap_table(seeds: SeedMap, relays: Relays) -> pd.DataFrame:
@@ -111,14 +111,9 @@ def overlap_table(seeds: SeedMap, relays: Relays) -> pd.DataFrame:
 
 
 def count_circuits(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """How many people have each whole circuit, from one `circuit_table` a person."""
+    """How many of `n` people have each whole circuit, from one `circuit_table` a person."""
     whole = pd.concat(tables, keys=range(len(tables)), names=["person", None]).reset_index("person")
     sides = whole.set_index(["loop", "circuit", "person", "hemisphere"])["whole"]
     left, right = (sides.xs(letter, level="hemisphere") for letter in SIDES)
     counts = pd.DataFrame({"left": left, "right": right, "both": left & right})
-    return (
-        counts.groupby(["loop", "circuit"], sort=False)
-        .sum()
-        .reset_index()
-        .assign(people=len(tables))
-    )
+    return counts.groupby(["loop", "circuit"], sort=False).sum().reset_index().assign(n=len(tables))

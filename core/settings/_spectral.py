@@ -15,7 +15,7 @@ class SpectralSettings:
         "Seeds that are parcellated as one region, and whose whole-brain profiles are stored. "
         "Default: caudate, putamen and accumbens, or every seed of a table that has none of them.",
     )
-    k: tuple[int, int] = setting((2, 8), "Fewest and most clusters.", minimum=2, maximum=50)
+    k_range: tuple[int, int] = setting((2, 8), "Fewest and most clusters.", minimum=2, maximum=50)
     downsample: int = setting(
         2, "Profiles are pooled over blocks of this side.", unit="voxels", minimum=1, maximum=16
     )
@@ -23,7 +23,7 @@ class SpectralSettings:
         10, "K-means starts on the spectral embedding.", minimum=1, maximum=10_000
     )
     splits: int = setting(100, "Split halves of the group.", minimum=1, maximum=100_000)
-    coverage: float = setting(
+    group_share: float = setting(
         0.25,
         "Share of people who must have a voxel for it to enter the maximum probability map.",
         minimum=0,
@@ -36,12 +36,13 @@ class SpectralSettings:
         minimum=0,
         maximum=6,
     )
-    final_k: tuple[int, int] = setting(
+    final_k_range: tuple[int, int] = setting(
         (2, 5), "Fewest and most clusters in the last parcellation.", minimum=2, maximum=50
     )
     reference: Path | None = setting(
         None,
-        "Template-space mask. The cluster that overlaps it best is split. Default: the accumbens.",
+        "Template-space mask (values over 0.5). The cluster that overlaps it best is split. "
+        "Default: the accumbens.",
     )
     follow: tuple[int, ...] = setting(
         (), "The cluster to split at each level, overruling the reference.", minimum=1

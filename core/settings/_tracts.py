@@ -109,7 +109,7 @@ class TractsSettings:
     short_loop_exclusive: bool = setting(
         True, "Striatal relays of the short loop must not connect to the pallidum."
     )
-    coverage: float = setting(
+    group_share: float = setting(
         0.5,
         "Share of people in whom a voxel must lie in a nucleus to enter the group average.",
         minimum=0,

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import stats
 
 from pfmap.core.tracking._field import spread_for_angle
 from pfmap.core.tracking._gradients import Gradients
@@ -36,7 +37,7 @@ def estimate_noise(signal: NDArray[np.float64], gradients: Gradients) -> float:
     squares, freedom = harmonic_residuals(
         signal[:, weighted], gradients.directions[weighted], order
     )
-    return float(np.sqrt(np.median(squares) / freedom))
+    return float(np.sqrt(np.median(squares) / stats.chi2.median(freedom)))
 
 
 def cylinder_signal(

@@ -70,10 +70,10 @@ def mean_profile(profiles: BrainProfiles, seeds: Mask, columns: Ints) -> Floats:
     return np.asarray(np.append(mean, np.float32(0))[columns])
 
 
-def average_seeds(people: Sequence[SeedMap], coverage: float) -> SeedMap:
+def average_seeds(people: Sequence[SeedMap], group_share: float) -> SeedMap:
     """The mean of maps on one grid.
 
-    A voxel belongs to the nucleus that most people have there, if at least `coverage` of them
+    A voxel belongs to the nucleus that most people have there, if at least `group_share` of them
     do, and is averaged over those people.
     """
     first = people[0]
@@ -95,7 +95,7 @@ def average_seeds(people: Sequence[SeedMap], coverage: float) -> SeedMap:
         same = (one.side == side[rows]) & (one.nucleus == nucleus[rows])
         total[rows[same]] += one.probabilities[same]
     count = votes.max(axis=1)
-    kept = count >= coverage * len(people)
+    kept = count / len(people) >= group_share
     voxels = np.column_stack(np.unravel_index(union[kept], first.grid.shape))
     mean = (total / count[:, None])[kept].astype(np.float32)
     return SeedMap(first.grid, first.legend, voxels, nucleus[kept], side[kept], mean)

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pfmap.core.formats._diffusion import read_grid, read_regions, read_signal
+from pfmap.core.formats._diffusion import read_grid, read_signal
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._simulated_diffusion import write_phantom
+from pfmap.core.formats._tract_labels import read_regions
 from pfmap.core.settings._tracts import TractsSettings
 from pfmap.core.tracking._inputs import DiffusionFiles, DiffusionScan, LabelImage
 from pfmap.core.tracking._models import fit_fibres

@@ -9,12 +9,13 @@ import pytest
 from scipy.io import savemat
 
 from pfmap.core._errors import InputError
-from pfmap.core.formats._diffusion import check_template, read_regions, read_scheme, read_signal
+from pfmap.core.formats._diffusion import read_scheme, read_signal
 from pfmap.core.formats._gradients import read_gradients
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._probtrackx import check_probtrackx, read_probtrackx
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._simulated_forms import write_itk_affine
+from pfmap.core.formats._tract_labels import check_template, read_regions
 from pfmap.core.formats._transforms import read_transform
 from pfmap.core.settings._tracts import TractsSettings
 from pfmap.core.simulate._diffusion import even_gradients

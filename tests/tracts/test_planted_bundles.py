@@ -76,7 +76,7 @@ def test_a_group_gives_the_planted_parcels_k_and_relays(tmp_path, layout, voxel_
 
     # One person is a group. The user can name the cluster. A parcel's tracts follow its tube.
     levels, _ = parcellate_group(
-        people[:1], None, SpectralSettings(k=(4, 4), recursion=1, follow=(2,))
+        people[:1], None, SpectralSettings(k_range=(4, 4), recursion=1, follow=(2,))
     )
     assert dice(levels[1].volume(2) > 0, np.isin(levels[0].volume(4), (2, 6))) > 0.95
     first, absent = people[0].tract_maps(truth, phantoms[0].grid, [1, 9])

@@ -9,15 +9,16 @@ import pytest
 from nibabel.affines import apply_affine
 
 from benchmarks.tracking import agreement, fibres, mrtrix, person_files, striatum_and_desikan
-from pfmap.core.formats._diffusion import check_template, read_grid, read_regions, read_warps
+from pfmap.core.formats._diffusion import read_grid
 from pfmap.core.formats._nifti import open_volume, volume_image
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._stored import stored_results
 from pfmap.core.formats._stored_tracts import chosen_spectral_maps, read_label_map
 from pfmap.core.formats._templates import template_file
+from pfmap.core.formats._tract_labels import check_template, read_regions, read_warps
 
 pytestmark = pytest.mark.slow
-QUICK = ("--nprocs", 1, "--tracts-samples", 100, "--spectral-k", 2, 3)
+QUICK = ("--nprocs", 1, "--tracts-samples", 100, "--spectral-k-range", 2, 3)
 
 
 def gradient(result, space):

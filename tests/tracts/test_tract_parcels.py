@@ -61,7 +61,7 @@ def test_profiles_keep_what_exceeds_the_threshold_in_bit_order():
         "frontal pole + precentral",
     ]
     assert profiles.table["position"].tolist() == [0, 0.5, 0.25]
-    assert profiles.table["putamen_L"].tolist() == [0, 1, 1]
+    assert profiles.table["voxels_putamen_L"].tolist() == [0, 1, 1]
     assert winner_take_all(seeds).labels.tolist() == [12, 12, 1, 0]
 
 

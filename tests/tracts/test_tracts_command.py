@@ -16,13 +16,14 @@ from pfmap.bids_app._planning import plan_participants
 from pfmap.bids_app.inputs._diffusion import find_diffusion
 from pfmap.bids_app.inputs._study import Study
 from pfmap.core._errors import InputError
-from pfmap.core.formats._diffusion import read_regions, read_scheme
+from pfmap.core.formats._diffusion import read_scheme
 from pfmap.core.formats._nifti import open_volume, volume_image
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._simulated_forms import write_itk_affine
 from pfmap.core.formats._stored import stored_results
 from pfmap.core.formats._stored_tracts import chosen_spectral_maps, read_label_map
 from pfmap.core.formats._templates import template_file
+from pfmap.core.formats._tract_labels import read_regions
 from pfmap.core.settings._tracts import TractsSettings
 from pfmap.core.simulate._diffusion import even_gradients
 from pfmap.core.simulate._diffusion_brain import brain_phantom
@@ -218,7 +219,18 @@ def test_a_macaque_sized_study_with_its_own_template_seeds_and_targets(tmp_path,
     ):
         volume_image(volume, phantom.grid.affine).to_filename(tmp_path / f"{name}.nii.gz")
     pfmap(
-        *(root, out, "participant", "--nprocs", 1, "--tracts-samples", 200, "--spectral-k", 4, 4),
+        *(
+            root,
+            out,
+            "participant",
+            "--nprocs",
+            1,
+            "--tracts-samples",
+            200,
+            "--spectral-k-range",
+            4,
+            4,
+        ),
         *("--tracts-labels", tmp_path / "targets.nii.gz", "--tracts-labels-space", "template"),
         *("--tracts-seed-labels", tmp_path / "seeds.nii.gz", "--tracts-table", tmp_path / "t.tsv"),
     )
@@ -228,7 +240,7 @@ def test_a_macaque_sized_study_with_its_own_template_seeds_and_targets(tmp_path,
         "group",
         "--nprocs",
         1,
-        "--spectral-k",
+        "--spectral-k-range",
         4,
         6,
         "--spectral-reference",
