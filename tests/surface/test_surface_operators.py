@@ -6,14 +6,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from pfmap.core._grayordinates import Grayordinates
-from pfmap.core.formats._templates import template_anatomy, template_subcortex, template_surface
+from pfmap.core.formats._templates import (
+    template_anatomy,
+    template_labels,
+    template_subcortex,
+    template_surface,
+)
 from pfmap.core.settings._surface import SurfaceSettings
 from pfmap.core.surface._averaging import Averager
 from pfmap.core.surface._geodesic import geodesic_neighbours, step_lengths
 from pfmap.core.surface._mesh import Surface
+from pfmap.core.surface._noisy import noisy_voxels, variation
 from pfmap.core.surface._patches import cortex_patches, mesh_patches
+from pfmap.core.surface._record import SamplingRecord, sampling_section
 from pfmap.core.surface._resampling import barycentric_weights
 from pfmap.core.surface._ribbon import ribbon_weights
 from pfmap.core.surface._samplers import Ribbon, coarse_voxels, voxel_weights
@@ -185,3 +194,43 @@ def test_patches_never_join_hemispheres_or_voxels():
     assert not patches.index[nodes.is_voxel].any()
     expected = [anatomy.areas(nodes)[nodes.hemisphere(side)].sum() for side in "LR"]
     np.testing.assert_allclose(patches.area, sorted(expected, reverse=True), rtol=1e-3)
+
+
+def test_templates_keep_their_places_on_the_coarse_mesh():
+    fine, coarse = (
+        template_labels("desikan", anatomy.cortex_nodes(), anatomy)
+        for anatomy in (template_anatomy(), template_anatomy("3k"))
+    )
+    distance, same = KDTree(fine.nodes.coords).query(coarse.nodes.coords)
+    assert distance.max() == 0
+    np.testing.assert_array_equal(coarse.labels, fine.labels[same])
+
+
+@pytest.mark.parametrize(("x", "step"), [(0.5, 2), (-1, 0), (2, 0)])
+def test_a_step_across_two_triangles_must_cross_their_edge(x, step):
+    # Folded at a right angle along the edge from x = 0 to 1.
+    points = np.array([[0, 0, 0], [1, 0, 0], [x, 1, 0], [x, 0, 1]], float)
+    assert step_lengths(Surface(points, np.array([[0, 1, 2], [1, 0, 3]])))[2, 3] == step
+
+
+def test_noisy_voxels_equal_the_rule_written_out(rng):
+    shape, zooms = (14, 5, 4), np.array([1.0, 2, 3])
+    xyz = np.argwhere(np.ones(shape)) * zooms
+    mean = rng.uniform(500, 2000, (len(xyz), 1))
+    level = 0.01 * np.exp(rng.normal(0, 0.2, len(xyz)) + xyz[:, 2] / 5)
+    series = mean * (1 + level[:, None] * rng.normal(size=(len(xyz), 40)))
+    ribbon, cov = rng.random(len(xyz)) < 0.7, series.std(axis=1) / series.mean(axis=1)
+    kernel = np.exp(-0.5 * cdist(xyz, xyz[ribbon], "sqeuclidean") / 5**2)
+    ratio = cov / (kernel @ cov[ribbon] / kernel.sum(axis=1))
+    expected = ratio > ratio[ribbon].mean() + 0.5 * ratio[ribbon].std()
+    images = variation(series).reshape(shape), ribbon.reshape(shape)
+    found = noisy_voxels(*images, np.diag([*zooms, 1]), sigma=5, factor=0.5)
+    np.testing.assert_array_equal(found.ravel(), expected)
+
+
+def test_a_preview_warns_unless_the_input_is_as_coarse():
+    anatomy = template_anatomy("3k")
+    for source, warned in (("fsLR-32k", True), ("fsLR-3k", False)):
+        records = [SamplingRecord("a", source, None, 0, 0, 0, 0)]
+        section = sampling_section(anatomy.cortex_nodes(), anatomy, records, SurfaceSettings())
+        assert any("coarse preview" in text for text in section.warnings) == warned

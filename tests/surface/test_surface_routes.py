@@ -344,3 +344,12 @@ def test_adding_a_run_does_not_sample_the_others_again(tmp_path):
         ["run-2", "fsLR-3k", 0, 3, 2, 0],
     ]
     assert "smoothed" not in section["methods"]
+
+
+def test_a_whole_cifti_in_another_order_is_sorted_and_its_dead_cortex_reported(tmp_path, rng):
+    order = rng.permutation(len(NODES))
+    expected = field(NODES.coords)
+    expected[: NODES.is_cortex.sum() // 10] = 0
+    _, run = sample([cifti_run(tmp_path, NODES[order], expected[order])])
+    np.testing.assert_array_equal(run.values, expected)
+    assert run.warnings == ("run-1: 10% of the cortex has no signal.",)

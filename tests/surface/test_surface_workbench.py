@@ -13,6 +13,7 @@ from pfmap.core.formats._templates import template_anatomy, template_subcortex, 
 from pfmap.core.settings._surface import SurfaceSettings
 from pfmap.core.surface._averaging import Averager
 from pfmap.core.surface._geodesic import geodesic_neighbours
+from pfmap.core.surface._registered import cortex_weights
 from pfmap.core.surface._resampling import resampling_weights
 from pfmap.core.surface._ribbon import ribbon_mask
 from pfmap.core.surface._samplers import Ribbon
@@ -102,7 +103,7 @@ def test_noisy_voxel_exclusion_and_filling(wb, rng):
     print(f"same decision for {same:.2%} of voxels; {choice.filled[CORTEX].sum()} filled")
     assert same > 0.995
     assert choice.filled[CORTEX].sum() > 50
-    assert agreement(ours[CORTEX] - 1000, theirs[CORTEX] - 1000, "noisy voxels") > 0.99
+    assert agreement(ours[CORTEX] - 1000, theirs[CORTEX] - 1000, "noisy voxels") > 0.9999
 
 
 @pytest.mark.parametrize(
@@ -115,9 +116,8 @@ def test_noisy_voxel_exclusion_and_filling(wb, rng):
 )
 def test_resampling(wb, rng, source, target):
     templates = TemplateFiles()
-    old = (template_meshes(templates) if source == "32k" else fsaverage_meshes(source, templates))[
-        "L"
-    ]
+    meshes = template_meshes(templates) if source == "32k" else fsaverage_meshes(source, templates)
+    old = meshes["L"]
     new = template_anatomy(target).hemispheres["L"]
     areas = old.midthickness.vertex_areas(), new.midthickness.vertex_areas()
     noise = rng.standard_normal((len(areas[0]), 3), np.float32)
@@ -125,7 +125,11 @@ def test_resampling(wb, rng, source, target):
     ours = Averager.of(resampling_weights(old.sphere, new.sphere, *areas)).mean(noise, usable)
     words = (noise, old.sphere, new.sphere, "ADAP_BARY_AREA", "out.func.gii")
     theirs = wb("-metric-resample", *words, "-area-metrics", *areas, "-current-roi", usable)
-    assert agreement(ours, theirs, f"{source} to {target}") > 0.99
+    assert agreement(ours, theirs, f"{source} to {target}") > 0.9999
+    nodes = template_anatomy(target).cortex_nodes()
+    weights = cortex_weights(meshes, template_anatomy(target), nodes)[nodes.hemisphere("L")]
+    routed = Averager.of(weights[:, : len(noise)]).mean(noise, usable)
+    assert agreement(routed, theirs[new.cortex], "as a run is routed") > 0.9999
 
 
 def test_smoothing_of_a_dense_series(wb, rng, tmp_path):
