@@ -4,27 +4,31 @@ Only the last depends on the user's overrides, and it reads neither the series n
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pfmap.core._inputs import AnatomyFiles
 from pfmap.core._owner import Owner
 from pfmap.core._parcellation import Parcellation
 from pfmap.core._series import RestSeries
-from pfmap.core.figures._colors import label_colors
 from pfmap.core.formats._derivatives import Derivatives
 from pfmap.core.formats._lobes import Lobes, load_lobes
 from pfmap.core.formats._named import write_named
-from pfmap.core.formats._networks import TEMPLATE_CITATIONS, load_template, template_digest
+from pfmap.core.formats._networks import (
+    TemplateSource,
+    load_template,
+    template_citation,
+    template_digest,
+)
 from pfmap.core.formats._rules import load_priors
 from pfmap.core.formats._templates import labels_on_nodes
 from pfmap.core.formats._work import load
 from pfmap.core.graph._communities import Communities
+from pfmap.core.graph._subnetworks import community_map
 from pfmap.core.naming import _account
-from pfmap.core.naming._consensus import consensus
+from pfmap.core.naming._consensus import claims_table, consensus
 from pfmap.core.naming._measures import integration_zones
 from pfmap.core.naming._naming import (
     Evidence,
@@ -54,44 +58,31 @@ class MatchNetworks(Step):
         series: Path,
         anatomy: Path,
         levels: Path,
-        template: str,
-        template_files: Sequence[Path],
+        template: TemplateSource,
         min_jaccard: float,
         fragment_guard: float,
     ) -> dict[str, object]:
-        nodes, found, out = (
-            load(series, RestSeries).nodes,
-            load(levels, dict),
-            self.derivatives(owner),
-        )
-        source = load_template(template)
-        group = labels_on_nodes(source, nodes, load(anatomy, Anatomy))
-        labels = {density: level.labels for density, level in found.items()}
+        nodes, surfaces = load(series, RestSeries).nodes, load(anatomy, Anatomy)
+        found, source = load(levels, dict), load_template(template)
+        group = labels_on_nodes(source, nodes, surfaces)
         combined = consensus(
-            labels,
+            {density: level.labels for density, level in found.items()},
             group.labels,
             nodes.is_cortex,
             min_jaccard=min_jaccard,
             fragment_guard=fragment_guard,
         )
-        names = dict(zip(group.table["index"], group.table["name"], strict=True))
-        columns = ["density", "network", "community", "jaccard", "fragment_of"]
-        claims = pd.DataFrame(map(asdict, combined.claims), columns=columns)
-        claims = claims.assign(
-            **{key: claims[key].map(names) for key in ("network", "fragment_of")}
-        )
+        out, claims = self.derivatives(owner), claims_table(combined.claims, group.table)
         for level in found.values():
-            _write_level(out, Parcellation(nodes, level.labels, _level_table(level)), level)
+            _write_level(out, community_map(nodes, level.labels, surfaces), level)
         out.table(claims, "communities", desc="matching")
         out.scalars(nodes, combined.density, ["Density that named it (%)"], desc="consensus")
-        title = template if template in TEMPLATE_CITATIONS else template_files[0].name
-        densities = ", ".join(f"{density:g}" for density in found)
         about = {
-            "Template": title,
+            "Template": template.name,
             "TemplateDigest": template_digest(source),
-            "Description": f"Communities at densities of {densities}% were matched to the {title} "
-            f"networks by cortical Jaccard index (at least {min_jaccard:g}), and each point took "
-            "its network at the sparsest density that named it (Gordon et al. 2022).",
+            "Description": _account.matching_methods(
+                template_citation(template.name)[0], list(found), min_jaccard, fragment_guard
+            ),
         }
         return {
             "networks": self.save("networks", Parcellation(nodes, combined.labels, group.table)),
@@ -111,13 +102,13 @@ class GatherEvidence(Step):
         anatomy: Path,
         subnetworks: Path,
         networks: Path,
-        files: AnatomyFiles,
         lobe_files: Sequence[Path],
+        to_t1w: Path | None,
         settings: NetworksSettings,
     ) -> dict[str, object]:
         rest, surfaces = load(series, RestSeries), load(anatomy, Anatomy)
         communities = load(subnetworks, Communities).labels
-        lobes = load_lobes(files, rest.nodes, surfaces)
+        lobes = load_lobes(lobe_files, to_t1w, rest.nodes, surfaces)
         regions = Regions.of(rest.nodes, lobes.lobe)
         evidence = Evidence(
             communities,
@@ -149,17 +140,16 @@ class NameSubnetworks(Step):
         anatomy: Path,
         settings: NetworksSettings,
         overrides: Sequence[Override],
+        priors_digest: str | None,
         space: str | None,
     ) -> dict[str, Path]:
         gathered, surfaces = load(evidence, Evidence), load(anatomy, Anatomy)
         naming, out = name_subnetworks(gathered, settings, overrides), self.derivatives(owner)
         lobe = load(lobes, Lobes)
+        shared = {"LobeAtlas": lobe.atlas, "LobeSource": lobe.source}
+        shared |= {"PriorsDigest": priors_digest} if priors_digest else {}
         for key, named in naming.maps.items():
-            metadata = {
-                "LobeAtlas": lobe.atlas,
-                "LobeSource": lobe.source,
-                **(about if key == "networks" else {}),
-            }
+            metadata = shared | about if key == "networks" else shared
             write_named(out, key, named, space if key == "striatal" else None, metadata)
         whose = {
             "participant_id": owner.name,
@@ -179,7 +169,7 @@ class NameSubnetworks(Step):
                 text=[*section.text, f"Lobes are taken from {lobe.source}."],
                 warnings=[*section.warnings, *lobe.warnings],
                 methods=about["Description"],
-                citations=("gordon2022", *TEMPLATE_CITATIONS.get(about["Template"], ())),
+                citations=("gordon2022", *template_citation(about["Template"])[1]),
             )
         )
         for key, priors in gathered.priors.items():
@@ -193,15 +183,6 @@ class NameSubnetworks(Step):
         return {
             "named": self.save("named", {key: without_noise(naming.maps[key]) for key in _SHARED})
         }
-
-
-def _level_table(level: Communities) -> pd.DataFrame:
-    sizes = np.bincount(level.labels)[1:]
-    index = np.arange(1, len(sizes) + 1)
-    names = [f"Community {number}" for number in index]
-    return pd.DataFrame(
-        {"index": index, "name": names, "color": label_colors(len(index)), "size": sizes}
-    )
 
 
 def _write_level(out: Derivatives, communities: Parcellation, level: Communities) -> None:

@@ -1,23 +1,21 @@
 """The group level of `networks`."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pfmap.core._arrays import Ints
 from pfmap.core._owner import Owner
-from pfmap.core._section import Section
 from pfmap.core.formats._derivatives import Derivatives
 from pfmap.core.formats._named import sidecar_of, write_named
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._stored import StoredResult
 from pfmap.core.naming import _group
+from pfmap.core.naming import _group_account as account
 from pfmap.core.naming._account import TITLES
 from pfmap.core.naming._across import MAX_COMMUNITIES, match_across_people
 from pfmap.core.naming._group import CommonNodes, GroupMap
-from pfmap.core.naming._group_account import map_section, tests_section
 from pfmap.core.settings._networks import NetworksSettings
 from pfmap.interfaces._base import Step
 
@@ -54,26 +52,26 @@ class CompareNetworks(Step):
             maps["matched"] = _group.matched_group_map(matched, labels, maps, common)
 
         space, anatomy = sidecar_of(reference, "striatal").get("VolumeSpace"), reference.anatomy()
-        metadata: dict[str, object] = {"Participants": people, "Reference": reference.owner.name}
+        metadata = {"Participants": people, "ReferenceParticipant": reference.owner.name}
+        methods = {
+            "networks": account.overlay_methods(reference.owner.name, common),
+            "matched": account.matched_methods(settings.group_jaccard, settings.group_share),
+        }
         for key, group in maps.items():
             _write_map(out, key, group, space, metadata)
-            section = map_section(key, group, len(people), anatomy)
-            out.section(_with_methods(section, key, reference.owner, common, settings))
+            out.section(account.map_section(key, group, len(people), anatomy, methods.get(key, "")))
         if not fits:
-            warning = (
-                f"Communities were not matched without priors: there are over {MAX_COMMUNITIES:,}. "
-                "Choose fewer people with --participant-label."
-            )
-            out.section(Section("matched", TITLES["matched"], 33, warnings=[warning]))
+            out.section(account.too_many_section())
 
         measures = pd.concat(map(_measures, results), ignore_index=True)[_group.TIDY]
         lobes, laterality = _group.lobe_tests(measures), _group.laterality_tests(measures)
         out.table(measures, "measures", desc="networks")
-        out.table(lobes, "stats", desc="lobes")
-        out.table(laterality, "stats", desc="laterality")
-        warnings = _warnings(results, common)
+        out.table(lobes, "tests", desc="lobes")
+        out.table(laterality, "tests", desc="laterality")
+        atlases = {sidecar_of(result, "networks")["LobeAtlas"] for result in results}
+        warnings = account.group_warnings(people, common, atlases)
         out.section(
-            tests_section(measures, lobes, laterality, maps, settings.group_alpha, warnings)
+            account.tests_section(measures, lobes, laterality, maps, settings.group_alpha, warnings)
         )
 
 
@@ -94,7 +92,7 @@ def _measures(result: StoredResult) -> pd.DataFrame:
 
 
 def _write_map(
-    out: Derivatives, key: str, group: GroupMap, space: str | None, metadata: dict[str, object]
+    out: Derivatives, key: str, group: GroupMap, space: str | None, metadata: Mapping[str, object]
 ) -> None:
     write_named(out, key, group.winner, space if key == "striatal" else None, metadata)
     nodes, names = group.winner.nodes, group.winner.table["name"].tolist()
@@ -104,43 +102,3 @@ def _write_map(
     if names and key == "striatal" and space and nodes.affine is not None:
         image = volume_image(nodes.to_volume(group.probability), nodes.affine)
         out.image(image, "probseg", metadata=metadata, space=space, seg=key)
-
-
-def _with_methods(
-    section: Section, key: str, reference: Owner, common: CommonNodes, settings: NetworksSettings
-) -> Section:
-    methods = ""
-    if key == "networks":
-        methods = "People's maps were overlaid by vertex" + (
-            f", and by nearest voxel within each subcortical structure of {reference.name}."
-            if common.nodes.is_voxel.any()
-            else "."
-        )
-    elif key == "matched":
-        methods = (
-            "Without priors, everyone's communities were clustered by Jaccard index (average "
-            f"linkage, down to {settings.group_jaccard:g}), and clusters found in at least "
-            f"{settings.group_share:.0%} of people, and in two or more, were kept."
-        )
-    return replace(
-        section, text=[methods, *section.text] if methods else section.text, methods=methods
-    )
-
-
-def _warnings(results: Sequence[StoredResult], common: CommonNodes) -> list[str]:
-    warnings = []
-    if len(results) < 2:
-        warnings.append("With one person there is nothing to test, and no one to match with.")
-    voxels = common.covered[:, common.nodes.is_voxel]
-    bare = [
-        r.owner.name for r, has in zip(results, voxels, strict=True) if has.size and not has.any()
-    ]
-    if bare:
-        warnings.append(f"No subcortex, so left out of its overlap maps: {', '.join(bare)}.")
-    sources = {sidecar_of(result, "networks")["LobeAtlas"] for result in results}
-    if len(sources) > 1:
-        warnings.append(
-            f"People's lobes come from different atlases ({', '.join(sorted(sources))}), which "
-            "draw their borders differently."
-        )
-    return warnings

@@ -39,7 +39,7 @@ class DescribeSubnetworks(Step):
         subnetworks = community_map(load(series, RestSeries).nodes, found.labels, surfaces)
         cortex = subnetworks.labels[subnetworks.nodes.is_cortex]
         out = self.derivatives(owner)
-        graph = {"GraphDensity": found.density, "CodeLength": found.code_length}
+        graph = {"GraphDensityPercent": found.density, "CodeLength": found.code_length}
         metadata = {**graph, "Edges": found.n_edges, "VolumeSpace": space}
         out.parcellation(
             subnetworks, {**metadata, "SurfaceSource": surfaces.source}, seg="subnetworks"
@@ -93,12 +93,13 @@ def _panels(found: Parcellation, anatomy: Anatomy) -> list[Panel]:
 
 
 def _methods(settings: GraphSettings) -> str:
+    collapsed = (
+        f" At this density it ran on the graph collapsed to the {settings.base_density:g}% "
+        "communities, alternating with moves of single nodes."
+    )
     return (
         f"Each node kept its strongest {settings.density:g}% of correlations, leaving out pairs "
         f"within {settings.exclusion_distance:g} mm and pairs of subcortical voxels (Gordon et al. "
         "2022). Two-level Infomap (Rosvall and Bergstrom 2008) divided this graph, and the best of "
         f"{settings.trials} trials was kept."
-    ) + settings.collapses(settings.density) * (
-        f" At this density it ran on the graph collapsed to the {settings.base_density:g}% "
-        "communities, alternating with moves of single nodes."
-    )
+    ) + (collapsed if settings.collapses(settings.density) else "")

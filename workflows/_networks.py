@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pfmap.core._inputs import AnatomyFiles
 from pfmap.core._owner import Owner
+from pfmap.core.formats._networks import TemplateSource
 from pfmap.core.formats._stored import StoredResult
 from pfmap.core.naming._overrides import Override
 from pfmap.core.settings._networks import NetworksSettings
@@ -17,12 +17,16 @@ from pfmap.workflows._nodes import SeriesSize, ports, step_node
 
 @dataclass(frozen=True)
 class NamingInputs:
-    """One person's checked inputs. `space` is that of their voxels."""
+    """One person's checked inputs.
+
+    to_t1w: moves a FreeSurfer volume among `lobe_files` to the surfaces. space: of their voxels.
+    """
 
     owner: Owner
-    anatomy: AnatomyFiles
-    template_files: Sequence[Path]
+    template: TemplateSource
+    priors_digest: str | None
     lobe_files: Sequence[Path]
+    to_t1w: Path | None
     overrides: Sequence[Override]
     space: str | None
 
@@ -41,14 +45,13 @@ def init_networks_wf(
     outputnode = ports("outputnode", "named")
     matching = MatchNetworks(
         owner=inputs.owner,
-        template=settings.template,
-        template_files=inputs.template_files,
+        template=inputs.template,
         min_jaccard=settings.min_jaccard,
         fragment_guard=settings.fragment_guard,
     )
     gathering = GatherEvidence(
-        files=inputs.anatomy,
         lobe_files=inputs.lobe_files,
+        to_t1w=inputs.to_t1w,
         settings=_only(settings, "priors", "landmark_sigma", "zone_sigma"),
     )
     chosen = ("min_score", "min_margin", "min_striatal_voxels", "parent_share", "integration_ratio")
@@ -56,6 +59,7 @@ def init_networks_wf(
         owner=inputs.owner,
         settings=_only(settings, *chosen),
         overrides=inputs.overrides,
+        priors_digest=inputs.priors_digest,
         space=inputs.space,
     )
     match = step_node(matching, "match_networks", gb=0.2, minutes=0.3)
@@ -83,10 +87,8 @@ def init_networks_group_wf(
 ) -> Workflow:
     """Compare the stored `results` of several people, whose `subnetworks` are in the same order."""
     own = _only(settings, "group_jaccard", "group_share", "group_alpha")
-    step, people = (
-        CompareNetworks(results=results, subnetworks=subnetworks, settings=own),
-        len(results),
-    )
+    step = CompareNetworks(results=results, subnetworks=subnetworks, settings=own)
+    people = len(results)
     # Matching holds the distances between about a hundred communities a person.
     gb = 0.6 + 0.025 * people + min(3.0, 1.3e-4 * people**2)
     workflow = Workflow(name="networks")

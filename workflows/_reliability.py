@@ -13,7 +13,8 @@ from pfmap.workflows._nodes import SeriesSize, gather, ports, step_node
 
 def init_reliability_wf(
     owner: Owner,
-    sizes: Mapping[float, SeriesSize],
+    whole: SeriesSize,
+    frames: Mapping[float, int],
     draws: int,
     graph: GraphSettings,
     space: str | None,
@@ -22,12 +23,12 @@ def init_reliability_wf(
 ) -> Workflow:
     """Map `draws` subsamples of each length, one node a length, and score them.
 
-    `sizes` has a subsample's size by its length in minutes.
+    `frames` has the frames of a subsample of the `whole` series, by its length in minutes.
     Inputs: the work files `series`, `anatomy`, `forbidden`, `subnetworks` and `named`.
     """
     scored = ("series", "anatomy", "subnetworks", "named")
     workflow, inputnode = Workflow(name="reliability"), ports("inputnode", "forbidden", *scored)
-    nodes = [_node(minutes, size, draws, graph, seed, threads) for minutes, size in sizes.items()]
+    nodes = [_node(*length, whole, draws, graph, seed, threads) for length in frames.items()]
     score = step_node(ScoreReliability(owner=owner, space=space), "score", gb=0.5, minutes=0.3)
     workflow.connect(
         [
@@ -49,10 +50,18 @@ def init_reliability_group_wf(results: Sequence[StoredResult]) -> Workflow:
 
 
 def _node(
-    minutes: float, size: SeriesSize, draws: int, graph: GraphSettings, seed: int, threads: int
+    minutes: float,
+    frames: int,
+    whole: SeriesSize,
+    draws: int,
+    graph: GraphSettings,
+    seed: int,
+    threads: int,
 ) -> Node:
-    rank_gb, rank_time = ranking_cost(size.nodes, size.frames, graph.density, threads)
-    gb, time = communities_cost(size.nodes, (graph.density,), graph, min(threads, graph.trials))
+    rank_gb, rank_time = ranking_cost(whole.nodes, frames, graph.density, threads)
+    gb, time = communities_cost(whole.nodes, (graph.density,), graph, min(threads, graph.trials))
+    # Reading a stretch of every row maps the whole file, however short the stretch is.
+    peak = whole.gb + max(rank_gb - SeriesSize(whole.nodes, frames).gb, gb)
     step = MapSubsamples(minutes=minutes, count=draws, settings=graph, seed=seed)
     name, total = f"subsamples_{minutes:g}min", draws * (rank_time + time)
-    return step_node(step, name, gb=max(rank_gb, gb + size.gb), threads=threads, minutes=total)
+    return step_node(step, name, gb=peak, threads=threads, minutes=total)

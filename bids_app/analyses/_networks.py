@@ -1,33 +1,37 @@
 """`networks`: large-scale networks and named subnetworks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 from functools import lru_cache
 from pathlib import Path
 
 from pfmap.bids_app.analyses._base import Analysis, GroupJob, Job, Stage
 from pfmap.bids_app.inputs._study import Study
 from pfmap.core._errors import InputError, Problem, Problems
+from pfmap.core._grayordinates import Grayordinates
 from pfmap.core.formats._cifti import open_cifti
-from pfmap.core.formats._lobes import lobe_files
+from pfmap.core.formats._lobes import find_lobe_files, is_volume
 from pfmap.core.formats._named import sidecar_of
 from pfmap.core.formats._networks import (
-    label_files,
+    TemplateSource,
+    find_template,
     load_template,
     read_surface_labels,
-    template_files,
 )
-from pfmap.core.formats._overrides import Whose, read_overrides, was_edited
-from pfmap.core.formats._rules import load_rules
+from pfmap.core.formats._overrides import Whose, has_other_edits, read_overrides
+from pfmap.core.formats._rules import load_rules, priors_digest
 from pfmap.core.formats._stored import StoredResult, stored_results
+from pfmap.core.formats._surfaces import analysis_mesh_size
+from pfmap.core.formats._templates import MESH_SIZES
 from pfmap.core.naming._overrides import Override, nearest
 from pfmap.core.settings._networks import NetworksSettings
 from pfmap.workflows._networks import NamingInputs, init_networks_group_wf, init_networks_wf
 
-# These may differ within a group. Templates are compared by content instead.
+# These may differ within a group. Templates and priors are compared by content instead.
 FREE_SETTINGS = (
     "networks.overrides",
     "networks.template",
+    "networks.priors",
     *(
         f"networks.{item.name}"
         for item in fields(NetworksSettings)
@@ -37,60 +41,101 @@ FREE_SETTINGS = (
 _RERUN = "Rerun one of them, or choose people with --participant-label."
 
 
+@dataclass(frozen=True)
+class _Shared:
+    """The checked inputs that are the same for everyone. `nodes` are those of each map file."""
+
+    template: TemplateSource
+    priors_digest: str | None
+    nodes: Mapping[Path, Grayordinates]
+    overrides: Mapping[Whose, Sequence[Override]]
+
+
 def _participant(job: Job) -> Stage:
-    settings, rows = job.settings.networks, _checked_overrides(job.study)
-    template, lobes = template_files(settings.template), lobe_files(job.anatomy)[:1]
-    if lobes and lobes[0] != job.anatomy.segmentation:
-        read_surface_labels(label_files(lobes[0]))
+    settings, shared = job.settings.networks, _shared(job.study)
+    lobes, nodes = find_lobe_files(job.anatomy), dict(shared.nodes)
+    overrides = shared.overrides.get((job.subject, job.session), [])
+    problems = Problems()
+    if lobes and not is_volume(lobes[0]):
+        nodes[lobes[0]] = read_surface_labels(lobes).nodes
+    problems.extend(_other_meshes(job, nodes))
     if settings.overrides:
-        _check_sessions(job, settings.overrides, rows)
-    else:
-        _protect_edits(job)
-    overrides = rows.get((job.subject, job.session), [])
-    inputs = NamingInputs(job.owner, job.anatomy, template, lobes, overrides, job.volume_space)
+        problems.extend(_other_sessions(job, settings.overrides, shared.overrides))
+    problems.extend(_edits_at_risk(job, overrides))
+    problems.raise_any()
+    inputs = NamingInputs(
+        job.owner,
+        shared.template,
+        shared.priors_digest,
+        lobes,
+        job.anatomy.from_fsnative,
+        overrides,
+        job.volume_space,
+    )
     workflow = init_networks_wf(inputs, settings, job.size)
-    return Stage(workflow, ("networks",), [*template, *lobes, *settings.priors])
+    return Stage(workflow, ("networks",), [*shared.template.files, *lobes, *settings.priors])
 
 
 @lru_cache(maxsize=1)
-def _checked_overrides(study: Study) -> dict[Whose, list[Override]]:
-    """Check, once for everyone, the template and priors, and the overrides against their names."""
+def _shared(study: Study) -> _Shared:
     settings, problems = study.request.settings.networks, Problems()
-    names: dict[str, list[str]] = {}
     with problems.collect():
-        names["networks"] = load_template(settings.template).table["name"].tolist()
+        source = find_template(settings.template)
+        template = load_template(source)
     with problems.collect():
-        for key, rules in load_rules(settings.priors).items():
-            names[key] = [rule.name for rule in rules]
+        rules = load_rules(settings.priors)
     if not study.request.settings.graph.network_densities:
         problems.append(Problem("--graph-network-densities", "densities", "none", "Give some."))
     problems.raise_any()
-    return read_overrides(settings.overrides, names, study.subjects) if settings.overrides else {}
+    names = {"networks": template.table["name"].tolist()}
+    names |= {key: [rule.name for rule in some] for key, some in rules.items()}
+    nodes = {path: open_cifti(path).nodes for path in settings.priors}
+    return _Shared(
+        source,
+        priors_digest(settings.priors),
+        {source.files[0]: template.nodes, **nodes},
+        read_overrides(settings.overrides, names, study.subjects) if settings.overrides else {},
+    )
 
 
-def _check_sessions(job: Job, path: Path, rows: Mapping[Whose, Sequence[Override]]) -> None:
+def _other_meshes(job: Job, nodes: Mapping[Path, Grayordinates]) -> Iterator[Problem]:
+    own = analysis_mesh_size(job.rest_runs[0], job.settings.surface.density)
+    for path, each in nodes.items():
+        if other := set(each.mesh_sizes.values()) - {own, MESH_SIZES["32k"]}:
+            expected = f"a map on fsLR-32k, or on the mesh of the analysis ({own:,} vertices)"
+            found = f"{max(other):,} vertices a hemisphere"
+            yield Problem(path, expected, found, "Resample it to fsLR-32k.")
+
+
+def _other_sessions(
+    job: Job, path: Path, rows: Mapping[Whose, Sequence[Override]]
+) -> Iterator[Problem]:
     """Community numbers belong to one map, so a row must say which: pooled, or one session's."""
     valid: list[str] = []
     if job.session:
         runs = job.study.files("any", job.subject, suffix="bold")
         valid = sorted({run.entities["ses"] for run in runs if "ses" in run.entities})
     for (subject, session), items in rows.items():
-        if subject == job.subject and (session or "") not in (valid or [""]):
-            found = f"{session or 'none'} on row {items[0].row}"
-            expected, remedy = "no session_id", "Use the table of a run that pools sessions."
-            if valid:
-                expected = f"a session_id of sub-{subject}"
-                remedy = f"The nearest valid value is ses-{nearest(session or '', valid)}."
-            raise InputError(Problem(path, expected, found, remedy))
+        if subject != job.subject or session in (valid or [None]):
+            continue
+        found = f"{f'ses-{session}' if session else 'none'} on row {items[0].row}"
+        if not valid:
+            remedy = "Add --per-session, or use the table of a run that pools sessions."
+            yield Problem(path, "no session_id, as sessions are pooled", found, remedy)
+            continue
+        remedy = "Say in the column session_id whose communities these are."
+        if session:
+            remedy = f"The nearest valid value is ses-{nearest(session, valid)}."
+        yield Problem(path, f"a session_id of sub-{subject}", found, remedy)
 
 
-def _protect_edits(job: Job) -> None:
+def _edits_at_risk(job: Job, overrides: Sequence[Override]) -> Iterator[Problem]:
     for result in stored_results(job.study.request.output_dir, job.owner.name, "networks"):
         for table in result.find_all("names", ".tsv"):
-            if result.owner.session == job.session and was_edited(table):
-                remedy = "Give it to --networks-overrides, or move it away."
+            if result.owner.session == job.session and has_other_edits(table, overrides):
+                remedy = "Give those rows to --networks-overrides, or move the table away."
                 found = "edits, which this run would overwrite"
-                raise InputError(Problem(table, "the table as pfmap wrote it", found, remedy))
+                yield Problem(table, "the table as pfmap wrote it", found, remedy)
 
 
 def _group(job: GroupJob) -> Stage:
@@ -110,22 +155,28 @@ def _group(job: GroupJob) -> Stage:
 
 
 def _require_same_ground(results: Sequence[StoredResult]) -> None:
-    """Refuse people who were named from different templates, or mapped on different meshes."""
-    problems, first = Problems(), None
-    for result in results:
-        path, about = (
-            result.find("dseg", ".dlabel.nii", seg="networks"),
-            sidecar_of(result, "networks"),
-        )
-        mesh = max(open_cifti(path).nodes.mesh_sizes.values())
-        template = f"template {about['Template']} ({about['TemplateDigest']})"
-        own = {about["TemplateDigest"]: template, mesh: f"{mesh:,} vertices a hemisphere"}
-        first = first or own
-        for (wanted, expected), (key, found) in zip(first.items(), own.items(), strict=True):
-            if key != wanted:
+    """Refuse people who were named from different templates or priors, or on different meshes."""
+    problems, first = Problems(), _ground(results[0])
+    for result in results[1:]:
+        for (wanted, expected), (mark, found) in zip(first, _ground(result), strict=True):
+            if mark != wanted:
+                path = result.find("dseg", ".dlabel.nii", seg="networks")
                 whose = f"{expected}, as for {results[0].owner.prefix}"
                 problems.append(Problem(path, whose, found, _RERUN))
     problems.raise_any()
+
+
+def _ground(result: StoredResult) -> list[tuple[object, str]]:
+    """What must be the same in everyone: each thing's mark, and its description."""
+    about = sidecar_of(result, "networks")
+    template, priors = about["TemplateDigest"], about.get("PriorsDigest")
+    nodes = open_cifti(result.find("dseg", ".dlabel.nii", seg="networks")).nodes
+    mesh = max(nodes.mesh_sizes.values())
+    return [
+        (template, f"template {about['Template']} ({template})"),
+        (priors, f"--networks-priors ({priors})" if priors else "the built-in rules"),
+        (mesh, f"{mesh:,} vertices a hemisphere"),
+    ]
 
 
 ANALYSIS = Analysis(participant=_participant, group=_group, needs=lambda settings: ("subnetworks",))

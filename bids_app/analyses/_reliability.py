@@ -6,19 +6,18 @@ from dataclasses import replace
 from pfmap.bids_app.analyses._base import Analysis, GroupJob, Job, Stage
 from pfmap.bids_app.analyses._networks import FREE_SETTINGS
 from pfmap.core._errors import InputError, Problem
-from pfmap.workflows._nodes import SeriesSize
 from pfmap.workflows._reliability import init_reliability_group_wf, init_reliability_wf
 
 
 def _participant(job: Job) -> Stage:
     settings, runs = job.settings.reliability, job.rest_runs
     total, tr = sum(run.n_frames * run.tr for run in runs) / 60, min(run.tr for run in runs)
-    sizes = {
-        minutes: SeriesSize(job.size.nodes, math.ceil(minutes * 60 / tr))
+    frames = {
+        minutes: math.ceil(minutes * 60 / tr)
         for minutes in sorted(settings.minutes)
         if minutes < total
     }
-    if not sizes:
+    if not frames:
         raise InputError(
             Problem(
                 job.study.request.bids_dir / job.owner.name,
@@ -30,7 +29,7 @@ def _participant(job: Job) -> Stage:
     trials = settings.trials or job.settings.graph.trials
     graph = replace(job.settings.graph, trials=trials, network_densities=())
     workflow = init_reliability_wf(
-        job.owner, sizes, settings.draws, graph, job.volume_space, job.seed, job.threads
+        job.owner, job.size, frames, settings.draws, graph, job.volume_space, job.seed, job.threads
     )
     return Stage(workflow, ("reliability",))
 

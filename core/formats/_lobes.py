@@ -1,6 +1,7 @@
 """Each vertex's lobe, from the person's Destrieux or Desikan labels, else from the template's."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,13 +9,13 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy.spatial import KDTree
 
-from pfmap.core._arrays import Array, Floats
+from pfmap.core._arrays import Array
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._inputs import AnatomyFiles
 from pfmap.core.formats._freesurfer import open_aligned
-from pfmap.core.formats._gifti import read_surface
 from pfmap.core.formats._networks import label_files, read_surface_labels
 from pfmap.core.formats._rules import label_names, naming_data
+from pfmap.core.formats._surfaces import is_complete
 from pfmap.core.formats._templates import labels_on_nodes, template_file, template_labels
 from pfmap.core.formats._text import read_text
 from pfmap.core.naming._overrides import plain
@@ -22,7 +23,7 @@ from pfmap.core.surface._mesh import Anatomy
 
 # As HCP's and the Midnight Scan Club's pipelines name them, beside the surfaces; best first.
 _PATTERNS = [
-    f"*{name}"
+    f"[!.]*{name}"
     for atlas in ("aparc.a2009s", "aparc")
     for name in (f".{atlas}.*k_fs_LR.dlabel.nii", f".L.{atlas}.*k_fs_LR.label.gii")
 ]
@@ -41,37 +42,51 @@ class Lobes:
     warnings: tuple[str, ...] = ()
 
 
-def load_lobes(files: AnatomyFiles, nodes: Grayordinates, anatomy: Anatomy) -> Lobes:
-    """Use labels beside the person's fsLR surfaces, else their aparc+aseg, else the template."""
+def load_lobes(
+    files: Sequence[Path], to_t1w: Path | None, nodes: Grayordinates, anatomy: Anatomy
+) -> Lobes:
+    """From the `files` that `find_lobe_files` chose, else from the template's Desikan labels.
+
+    to_t1w: `from-fsnative_to-T1w`, which moves a FreeSurfer volume to the surfaces.
+    """
     warnings = []
-    for path in lobe_files(files)[:1]:
-        if path == files.segmentation:
-            lobe = _from_segmentation(files, path, nodes, anatomy)
+    if files:
+        name = files[0].name
+        if is_volume(files[0]):
+            lobe = nodes.from_meshes(_from_segmentation(files[0], to_t1w, anatomy))
         else:
-            labels = labels_on_nodes(read_surface_labels(label_files(path)), nodes, anatomy)
+            labels = labels_on_nodes(read_surface_labels(files), nodes, anatomy)
             lobe = lobes_of(label_names(labels))
         covered = (lobe[nodes.is_cortex] != "").mean()
         if covered >= _MIN_COVERAGE:
-            return Lobes(
-                lobe,
-                "Destrieux" if "a2009s" in path.name else "Desikan",
-                f"the participant's {path.name}",
-            )
+            atlas = "Destrieux" if "a2009s" in name else "Desikan"
+            return Lobes(lobe, atlas, f"the participant's {name}")
         warnings.append(
-            f"{path.name} gives a lobe to only {covered:.0%} of the cortex, so lobes are the "
-            "template's."
+            f"{name} gives a lobe to only {covered:.0%} of the cortex, so lobes are the template's."
         )
     lobe = lobes_of(label_names(template_labels("desikan", nodes, anatomy)))
     return Lobes(lobe, "Desikan", "the template's Desikan labels", tuple(warnings))
 
 
-def lobe_files(files: AnatomyFiles) -> list[Path]:
-    """The person's files that may hold cortical areas, best first."""
-    surface = files.fslr["L"].midthickness if "L" in files.fslr else None
-    found = [p for name in _PATTERNS for p in sorted(surface.parent.glob(name))] if surface else []
-    if files.segmentation and "aparc" in files.segmentation.name and _has_t1w_surfaces(files):
-        found.append(files.segmentation)
-    return found
+def find_lobe_files(files: AnatomyFiles) -> list[Path]:
+    """Label files beside the person's fsLR surfaces, else their aparc+aseg, else nothing.
+
+    Destrieux's areas, which Gordon et al. (2022) used, come before Desikan's.
+    """
+    if "L" in files.fslr and (surface := files.fslr["L"].midthickness or files.fslr["L"].white):
+        for pattern in _PATTERNS:
+            if found := sorted(surface.parent.glob(pattern)):
+                return label_files(found[0])
+    volume = files.segmentation
+    if not (volume and "aparc" in volume.name and _analysed_in_t1w(files)):
+        return []
+    destrieux = volume.with_name("aparc.a2009s+aseg.mgz")
+    return [destrieux if volume.suffix == ".mgz" and destrieux.is_file() else volume]
+
+
+def is_volume(path: Path) -> bool:
+    """Whether one of `find_lobe_files` is a segmentation, not labels on the surface."""
+    return not path.name.endswith((".dlabel.nii", ".label.gii"))
 
 
 def lobes_of(areas: Array) -> Array:
@@ -82,30 +97,16 @@ def lobes_of(areas: Array) -> Array:
     return np.array([known.get(plain(name), "") for name in bare])[position]
 
 
-def _has_t1w_surfaces(files: AnatomyFiles) -> bool:
-    native = [h.midthickness and h.sphere for h in files.native.values()]
-    fslr = [h.midthickness for h in files.fslr.values() if not files.fslr_in_series_space]
-    return any(len(found) == 2 and all(found) for found in (native, fslr))
+def _analysed_in_t1w(files: AnatomyFiles) -> bool:
+    """Whether the surfaces of the analysis are the person's own, in their segmentation's space."""
+    if is_complete(files.fslr):
+        return not files.fslr_in_series_space
+    return is_complete(files.native, sphere=True)
 
 
-def _t1w_points(files: AnatomyFiles, side: str, anatomy: Anatomy) -> Floats:
-    """Where each vertex of the analysed mesh lies in T1w space; NaN if that is not known."""
-    sphere, native = anatomy.hemispheres[side].sphere.vertices, files.native.get(side)
-    if native and native.midthickness and native.sphere:
-        registered = read_surface(native.sphere).vertices
-        unit = [xyz / np.linalg.norm(xyz, axis=1, keepdims=True) for xyz in (registered, sphere)]
-        return np.asarray(
-            read_surface(native.midthickness).vertices[KDTree(unit[0]).query(unit[1])[1]]
-        )
-    path = files.fslr[side].midthickness
-    points = read_surface(path).vertices if path else sphere[:0]
-    return points if len(points) == len(sphere) else np.full(sphere.shape, np.nan)
-
-
-def _from_segmentation(
-    files: AnatomyFiles, path: Path, nodes: Grayordinates, anatomy: Anatomy
-) -> Array:
-    volume = open_aligned(path, files.from_fsnative if path.suffix == ".mgz" else None)
+def _from_segmentation(path: Path, to_t1w: Path | None, anatomy: Anatomy) -> dict[str, Array]:
+    """By side, the lobe of the cortical voxel nearest each vertex of the whole mesh."""
+    volume = open_aligned(path, to_t1w if path.suffix == ".mgz" else None)
     codes = volume.read_labels()
     lines = read_text(template_file("freesurfer_lut")).split("\n")
     # The table alternates a name with a line that starts with its code.
@@ -120,8 +121,8 @@ def _from_segmentation(
         # Left areas are 1000s (Desikan) or 11000s (Destrieux), right ones 2000s or 12000s.
         wanted = [code for code in np.flatnonzero(lobe_of != "") if code // 1000 % 10 == thousands]
         voxels = np.argwhere(np.isin(codes, wanted))
-        points = np.nan_to_num(_t1w_points(files, side, anatomy), nan=1e6)
+        points = anatomy.hemispheres[side].midthickness.vertices
         tree = KDTree(apply_affine(volume.affine, voxels))
         nearest = tree.query(points, distance_upper_bound=_REACH_MM)[1]
         meshes[side] = np.append(lobe_of[codes[tuple(voxels.T)]], "")[nearest]
-    return nodes.from_meshes(meshes)
+    return meshes

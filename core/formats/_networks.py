@@ -2,12 +2,14 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from pfmap.core._arrays import Ints
 from pfmap.core._errors import InputError, Problem
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._parcellation import Parcellation
@@ -21,33 +23,51 @@ from pfmap.core.formats._templates import MESH_SIZES, template_file
 from pfmap.core.formats._text import numeric, read_table
 from pfmap.core.naming._overrides import nearest, plain
 
-TEMPLATE_CITATIONS = {
-    "power2011": ("power2011",),
-    "yeo7": ("yeo2011",),
-    "yeo17": ("yeo2011",),
-    "washu": ("gordon2017",),
+# How each is cited, and its key in the bibliography.
+_PAPERS = {
+    "power2011": ("Power et al. (2011)", "power2011"),
+    "yeo7": ("Yeo et al. (2011; 7 networks)", "yeo2011"),
+    "yeo17": ("Yeo et al. (2011; 17 networks)", "yeo2011"),
+    "washu": ("Gordon et al. (2017)", "gordon2017"),
 }
-TEMPLATES = tuple(TEMPLATE_CITATIONS)
+TEMPLATES = tuple(_PAPERS)
 MAX_NETWORKS = 1000
 
 _MAP = {"yeo7": 0, "yeo17": 1, "power2011": 2}
 _NOT_NETWORKS = re.compile(r"|unknown|none|background|unmatched|.*unassigned|.*medialwall|u\d+.+")
+_SIDE = re.compile(r"^([LR]H?|lh|rh|[Ll]eft|[Rr]ight)[_. -]|[_. -]([LR]H?|lh|rh|[Ll]eft|[Rr]ight)$")
 _LEFT = re.compile(r"(?<=hemi-)L|(?<![^._])(L|lh)(?=[._])")
 
 
-def template_files(template: str) -> list[Path]:
-    """The files that a template's name or path stands for."""
+@dataclass(frozen=True)
+class TemplateSource:
+    """A template's name, one of `TEMPLATES` or else its file's, and its files' absolute paths."""
+
+    name: str
+    files: tuple[Path, ...]
+
+
+def find_template(template: str) -> TemplateSource:
+    """What a template's name or path stands for."""
     if template.lower() in _MAP:
-        return [template_file("networks")]
+        return TemplateSource(template.lower(), (template_file("networks"),))
     if template.lower() == "washu":
-        return [locate("washu") / WASHU_FILE]
+        return TemplateSource("washu", (locate("washu").absolute() / WASHU_FILE,))
     path = Path(template).expanduser().absolute()
     if not path.exists() and not path.is_symlink():
         expected = ", ".join(TEMPLATES) + " or a label file"
         remedy = f"Check the path; the nearest name is {nearest(path.name, TEMPLATES)}."
         raise InputError(Problem("--networks-template", expected, template, remedy))
     files, names = label_files(path), path.with_name(path.name.rsplit(".", 2)[0] + ".tsv")
-    return [*files, names] if path.name.endswith(".dscalar.nii") and names.is_file() else files
+    if path.name.endswith(".dscalar.nii") and names.is_file():
+        files.append(names)
+    return TemplateSource("washu" if files[-1].name == WASHU_FILE else path.name, tuple(files))
+
+
+def template_citation(name: str) -> tuple[str, list[str]]:
+    """The words for a template in the methods, and the keys of the papers that they cite."""
+    words, *keys = _PAPERS.get(name, (name,))
+    return words, keys
 
 
 def label_files(path: Path) -> list[Path]:
@@ -55,7 +75,7 @@ def label_files(path: Path) -> list[Path]:
     if path.suffix == ".nii" and path.name.count(".") > 1:
         return [path]
     right = _LEFT.sub(lambda match: "rh" if match[0] == "lh" else "R", path.name)
-    if path.suffix != ".gii" or right == path.name:
+    if not path.name.endswith(".label.gii") or right == path.name:
         expected = "a .dlabel.nii or .dscalar.nii file, or a .label.gii file of the left hemisphere"
         remedy = (
             "Give labels on the fsLR surface. Mark GIFTI files hemi-L and hemi-R, or .L. and .R."
@@ -64,7 +84,7 @@ def label_files(path: Path) -> list[Path]:
     return [path, path.with_name(right)]
 
 
-def read_surface_labels(files: list[Path]) -> Parcellation:
+def read_surface_labels(files: Sequence[Path]) -> Parcellation:
     """The first map of what `label_files` lists. Left and right keep separate numbers."""
     if files[0].suffix == ".nii":
         image = open_cifti(files[0])
@@ -72,7 +92,7 @@ def read_surface_labels(files: list[Path]) -> Parcellation:
             remedy = "Use a map with one label at each vertex."
             raise InputError(Problem(files[0], "whole numbers", "fractions", remedy))
         return image.parcellation()
-    (left, left_table), (right, table) = map(read_gifti_labels, files)
+    (left, left_table), (right, table) = map(_read_hemisphere, files)
     shift = max(left.max(), left_table["index"].to_numpy().max(initial=0))
     parts = [
         Grayordinates.from_vertices(CORTEX[side], np.arange(len(labels)), len(labels))
@@ -85,18 +105,17 @@ def read_surface_labels(files: list[Path]) -> Parcellation:
     )
 
 
-def load_template(template: str) -> Parcellation:
+def load_template(template: str | TemplateSource) -> Parcellation:
     """A template's cortex on its own mesh, with networks numbered in the order of matching.
 
     Repeated names are merged, and patches that are not networks become 0.
     """
-    files, key = template_files(template), template.lower()
+    found = find_template(template) if isinstance(template, str) else template
+    key, files = found.name, found.files
     source = (
         open_cifti(files[0]).parcellation(_MAP[key]) if key in _MAP else read_surface_labels(files)
     )
     labelled = dict(zip(source.table["index"], source.table["name"], strict=True))
-    if files[-1].name == WASHU_FILE:
-        key = "washu"
     if key in TEMPLATES:
         known = naming_data("networks")["templates"][key]
         names = {code: known.get(_code(name), "") for code, name in labelled.items()}
@@ -119,6 +138,14 @@ def template_digest(template: Parcellation) -> str:
     return hashlib.sha256(repr([rows, template.table["name"].tolist()]).encode()).hexdigest()[:16]
 
 
+def _read_hemisphere(path: Path) -> tuple[Ints, pd.DataFrame]:
+    labels, table = read_gifti_labels(path)
+    if table.empty and labels.max() > 0:
+        remedy = "Add one with `wb_command -metric-label-import`."
+        raise InputError(Problem(path, "a table of the labels' names", "none", remedy))
+    return labels, table
+
+
 def _code(name: str) -> str:
     """`a3` from `a3_Default_mode`, and `4` from `7Networks_4`."""
     return name.split("Networks_")[-1].split("_")[0].strip()
@@ -136,7 +163,7 @@ def _standard_names(labelled: Mapping[int, str]) -> dict[int, str]:
     spelling |= {plain(alias): name for name, some in data["aliases"].items() for alias in some}
     names = {}
     for code, label in labelled.items():
-        name = re.sub(r"^([LR]H?|lh|rh)[_.]", "", label.strip())
+        name = _SIDE.sub("", label.strip())
         key = plain(name).removesuffix("network")
         names[code] = "" if _NOT_NETWORKS.fullmatch(key) else spelling.setdefault(key, name)
     return names

@@ -74,10 +74,12 @@ def _override(
     return Override(str(path), line, key, whole("community"), name, size)
 
 
-def was_edited(path: Path) -> bool:
-    """Whether names were changed in a table of decisions since pfmap wrote it."""
+def has_other_edits(path: Path, overrides: Iterable[Override]) -> bool:
+    """Whether a table of decisions was edited since pfmap wrote it, in rows `overrides` lack."""
     try:
-        table = read_table(path, ["name", "automatic", "source"])
+        table = read_table(path, ["map", "community", "name", "automatic", "source"])
     except InputError:
         return path.exists()
-    return bool(((table["source"] != "user") & (table["name"] != table["automatic"])).any())
+    edited = table[(table["source"] != "user") & (table["name"] != table["automatic"])]
+    given = {(item.map, str(item.community)) for item in overrides}
+    return not set(zip(edited["map"], edited["community"], strict=True)) <= given

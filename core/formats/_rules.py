@@ -1,5 +1,6 @@
 """The data files of naming, and a group's probability maps as priors."""
 
+import hashlib
 import re
 import tomllib
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from pfmap.core._arrays import Array, Floats, Ints
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._parcellation import Parcellation
+from pfmap.core._structures import CORTEX
 from pfmap.core.figures._colors import label_colors
 from pfmap.core.formats._cifti import Cifti, open_cifti
 from pfmap.core.formats._templates import labels_on_nodes, template_labels, template_surface
@@ -65,6 +67,12 @@ def load_priors(
     return priors
 
 
+def priors_digest(paths: Sequence[Path]) -> str | None:
+    """A mark of these files' content that is the same wherever they are kept; None without any."""
+    marks = sorted(hashlib.sha256(path.read_bytes()).digest() for path in paths)
+    return hashlib.sha256(b"".join(marks)).hexdigest()[:16] if marks else None
+
+
 def label_names(parcellation: Parcellation) -> Array:
     """(nodes,) the name of each node's label; empty where it has none."""
     names = dict(zip(parcellation.table["index"], parcellation.table["name"], strict=True))
@@ -89,7 +97,7 @@ def _atlas(nodes: Grayordinates, anatomy: Anatomy) -> CorticalAtlas:
     standard = Grayordinates.join(
         [
             Grayordinates.from_vertices(name, np.arange(len(inflated[side])), len(inflated[side]))
-            for side, name in (("L", "CORTEX_LEFT"), ("R", "CORTEX_RIGHT"))
+            for side, name in CORTEX.items()
         ]
     ).with_surfaces(inflated)
     return CorticalAtlas(label_names(areas), standard.coords[_by_vertex(standard, nodes, anatomy)])

@@ -21,16 +21,21 @@ TITLES = {
     "matched": "Subnetworks matched across people",
 }
 _ORDER = {key: 30 + 2 * position for position, key in enumerate(TITLES)}
-_CITATIONS = {"striatal": ("gordon2022", "glasser2016"), "cinguloopercular": ("dandrea2023",)}
+_SOURCES: dict[str, tuple[str, tuple[str, ...]]] = {
+    "striatal": (" (Gordon et al. 2022)", ("gordon2022",)),
+    "cinguloopercular": (" (D'Andrea et al. 2023)", ("dandrea2023",)),
+}
 _CANDIDATES = {
     "striatal": "Communities that reach the striatum",
     "cinguloopercular": "Communities that lie mainly in the cingulo-opercular network",
     "matched": "All communities",
 }
-_MEASURES = ["name", "score", "runner_up", "margin", "parent", "vertices", "voxels_striatum"]
-_MEASURES += ["share_frontal", "laterality_cortex", "laterality_striatum"]
+_MEASURES = ["name", "score", "striatal_fit", "runner_up", "margin", "parent", "vertices"]
+_MEASURES += ["voxels_striatum", "share_frontal", "laterality_cortex", "laterality_striatum"]
 # A name that leads by less than this, or scores less than that, is worth a look.
 _CLOSE, _WEAK = 0.1, 0.45
+# So is one whose striatal fit is less than this part of the way from chance to complete.
+_LOOSE = 1 / 3
 # From this much data on, Gordon et al. found corticostriatal subnetworks at a Dice of 0.75.
 _ENOUGH_MINUTES = 90
 
@@ -53,6 +58,22 @@ def map_panels(key: str, named: Parcellation, anatomy: Anatomy, caption: str) ->
         figure = plot_striatum(nodes, labels, table=table)
         panels.append(Panel(f"{key}Striatum", figure, "The same map in the striatum."))
     return panels
+
+
+def matching_methods(
+    template: str, densities: Sequence[float], min_jaccard: float, fragment_guard: float
+) -> str:
+    """How the networks were found, given the words that cite their `template`."""
+    levels = ", ".join(f"{density:g}" for density in densities)
+    guard = (
+        f" A network was refused a community of which it held under {fragment_guard:.0%} as much "
+        "as another network did."
+    )
+    return (
+        f"Communities at densities of {levels}% were matched to the networks of {template} by "
+        f"cortical Jaccard index (at least {min_jaccard:g}), and each point took its network at "
+        "the sparsest density that named it (Gordon et al. 2022)."
+    ) + (guard if fragment_guard else "")
 
 
 def networks_section(
@@ -118,14 +139,24 @@ def subnetworks_section(
             f"needed {_ENOUGH_MINUTES} to be reliable. --analyses reliability shows where it holds."
         )
     text = [f"{methods}. A poor or ambiguous match stays unmatched."]
+    if key == "striatal":
+        text.append(
+            "The cortex decides a name more than the striatum does, whose zones overlap. So a name "
+            "is no proof that its striatal voxels are the right ones: see its striatal fit."
+        )
     if absent := [name for name in possible if name not in real["name"].tolist()]:
         text.append(f"Not found: {', '.join(absent)}.")
     text += [
         f"{name} is provisional: the paper counts this subnetwork but gives no rule for it."
-        for name in real.loc[real["provisional"].astype(bool), "name"]
+        for name in real.loc[real["provisional"], "name"]
     ]
-    panels = map_panels(key, named, anatomy, "Communities with the same name share a colour.")
-    source = {"striatal": " (Gordon et al. 2022)", "cinguloopercular": " (D'Andrea et al. 2023)"}
+    caption = "The named subnetworks on the cortex. Communities with one name share a colour."
+    panels = map_panels(key, named, anatomy, caption)
+    source, citations = _SOURCES.get(key, ("", ()))
+    sentences = f"{methods}, to name {TITLES[key].lower()}{source}."
+    if from_rules:
+        sentences += " Cortical sites were areas of the HCP parcellation (Glasser et al. 2016)."
+        citations += ("glasser2016",)
     return Section(
         key,
         TITLES[key],
@@ -134,8 +165,8 @@ def subnetworks_section(
         facts,
         warnings,
         [*panels, *_tables(key, named, decisions)],
-        f"{methods}, to name {TITLES[key].lower()}{source.get(key, '')}." + _edits(decisions),
-        _CITATIONS.get(key, ()),
+        sentences + _edits(decisions),
+        citations,
     )
 
 
@@ -149,7 +180,10 @@ def integration_section(
         f"A striatal or thalamic voxel was called integrative if its second strongest correlation "
         f"with a subnetwork's cortex was at least {ratio:.0%} of its strongest."
     )
-    caption = f"Voxels compared with the cortex of the {len(subnetworks.table)} named subnetworks."
+    caption = (
+        f"Each voxel against the cortex of the {len(subnetworks.table)} named subnetworks. Red "
+        "voxels are tied to two of them about alike, blue ones mainly to one."
+    )
     panels = [
         Panel("integration", plot_striatum(zones.nodes, zones.labels, table=zones.table), caption),
         Panel(
@@ -169,11 +203,19 @@ def _edits(decisions: pd.DataFrame) -> str:
     return " Some of these names were overruled by the user." if edited else ""
 
 
+def _calls(decisions: pd.DataFrame) -> str:
+    return ", ".join(f"{row.community} ({row.name})" for row in decisions.itertuples())
+
+
 def _doubts(key: str, naming: Naming, decisions: pd.DataFrame) -> list[str]:
     named = decisions[(decisions["source"] == "automatic") & (decisions["name"] != UNMATCHED)]
-    doubtful = named[(named["margin"] < _CLOSE) | (named["score"] < _WEAK)]
-    calls = ", ".join(f"{row.community} ({row.name})" for row in doubtful.itertuples())
+    calls = _calls(named[(named["margin"] < _CLOSE) | (named["score"] < _WEAK)])
     warnings = [f"Check these communities, whose match is weak or close: {calls}."] if calls else []
+    if loose := _calls(named[named["striatal_fit"] < _LOOSE]):
+        warnings.append(
+            "These communities are named for their cortex, while much of their striatum lies "
+            f"outside the expected zone: {loose}."
+        )
     parent = "Cingulo-opercular" in naming.maps["networks"].table["name"].tolist()
     if key == "cinguloopercular" and not parent:
         warnings.append("No Cingulo-opercular network was found, so it has no subnetworks to name.")
@@ -188,8 +230,10 @@ def _tables(key: str, named: Parcellation, decisions: pd.DataFrame) -> list[Pane
         "−1 (all right) to 1 (all left). The map's .tsv file has every measure."
     )
     choices = (
-        "Every community that was considered. To change a name, edit a copy of the "
-        "_names.tsv file and give it to --networks-overrides."
+        "Every community that was considered. The score combines the cortical fit with the "
+        "striatal fit, if there is one: 0 where voxels lie in the zone no more than by chance, 1 "
+        "where all do. To change a name, use the explorer or edit a copy of the _names.tsv file, "
+        "and give the table to --networks-overrides."
     )
     rows = decisions.sort_values("score", ascending=False).drop(columns=["map", "automatic"])
     tables = [("Measures", named.table[_MEASURES], measures), ("Decisions", rows, choices)]

@@ -3,20 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
+from pfmap.core._arrays import Floats, Ints
 from pfmap.core.naming._scores import membership
 
 # The table of distances between this many communities needs about 3 GB.
 MAX_COMMUNITIES = 15_000
 
 
-def match_across_people(
-    people: Sequence[NDArray[np.integer]], *, min_jaccard: float, min_share: float
-) -> NDArray[np.int32]:
+def match_across_people(people: Sequence[Ints], *, min_jaccard: float, min_share: float) -> Ints:
     """Relabel each person's communities (nodes,) so that a number means the same in everyone.
 
     Communities are clustered by average linkage, down to a mean Jaccard index of `min_jaccard`.
@@ -43,13 +41,9 @@ def match_across_people(
     return np.stack([lookup[labels] for lookup, labels in zip(lookups, people, strict=True)])
 
 
-def _cluster(
-    members: sparse.csr_array, sizes: NDArray[np.floating], min_jaccard: float
-) -> NDArray[np.int32]:
+def _cluster(members: sparse.csr_array, sizes: Floats, min_jaccard: float) -> Ints:
     shared = (members @ members.T).tocoo()
     shared.data /= sizes[shared.row] + sizes[shared.col] - shared.data
     distances = 1 - squareform(shared.toarray(), checks=False)
-    cluster: NDArray[np.int32] = fcluster(
-        linkage(distances, "average"), 1 - min_jaccard, "distance"
-    )
+    cluster: Ints = fcluster(linkage(distances, "average"), 1 - min_jaccard, "distance")
     return cluster

@@ -1,9 +1,10 @@
 """Large-scale networks: match communities to a template at each density, then combine."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
+import pandas as pd
 
 from pfmap.core._arrays import Floats, Ints, Mask
 from pfmap.core.parcellate._agreement import contingency
@@ -64,6 +65,13 @@ def consensus(
         new = (labels == 0) & (named > 0)
         labels[new], named_at[new] = named[new], density
     return Consensus(labels, named_at, tuple(claims))
+
+
+def claims_table(claims: Sequence[Claim], networks: pd.DataFrame) -> pd.DataFrame:
+    """A row for each claim, with the names that `networks` has for the numbers."""
+    table = pd.DataFrame(map(asdict, claims), columns=[item.name for item in fields(Claim)])
+    names = networks.set_index("index")["name"]
+    return table.assign(**{key: table[key].map(names) for key in ("network", "fragment_of")})
 
 
 def _match(shared: Ints, density: float, min_jaccard: float, guard: float) -> list[Claim]:

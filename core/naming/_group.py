@@ -122,7 +122,8 @@ def lobe_tests(measures: pd.DataFrame) -> pd.DataFrame:
     """Paired t-tests between lobes, of shares and of connectivity; `q` is over all of them."""
     parts = {name: paired_tests(lobe_values(measures, name)) for name in ("share", "connectivity")}
     tests = pd.concat(parts, names=["measure", None]).reset_index("measure")
-    return tests.assign(q=fdr(tests["p"])).reset_index(drop=True)
+    tests = tests.rename(columns={"mean": "difference"}).reset_index(drop=True)
+    return tests.assign(q=fdr(tests["p"]))
 
 
 def laterality_values(measures: pd.DataFrame, key: str) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """Measures of named subnetworks (Gordon 2022, figures 3, 4 and 6)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pfmap.core._arrays import Ints, Mask
 from pfmap.core._parcellation import Parcellation
 from pfmap.core.naming._regions import LOBES, NUCLEI, Regions, laterality
 from pfmap.core.naming._signals import CommunitySignals, Integration, lobe_connectivity
@@ -11,13 +13,13 @@ from pfmap.core.naming._signals import CommunitySignals, Integration, lobe_conne
 _COUNTED = (*NUCLEI, "thalamus", "cerebellum")
 
 
-def extent(labels: NDArray[np.integer], index: list[int], regions: Regions) -> pd.DataFrame:
+def extent(labels: Ints, index: Ints, regions: Regions) -> pd.DataFrame:
     """Size, share of each lobe and laterality of the labels in `index`, one row each.
 
     Laterality is (left − right) / (left + right). A share of nothing is NaN.
     """
 
-    def count(within: NDArray[np.bool_]) -> NDArray[np.intp]:
+    def count(within: Mask) -> Ints:
         return np.bincount(labels[within], minlength=labels.max() + 1)[index]
 
     vertices, striatal = count(regions.cortex), count(regions.striatum)
@@ -36,7 +38,7 @@ def extent(labels: NDArray[np.integer], index: list[int], regions: Regions) -> p
 
 
 def parents(
-    labels: NDArray[np.integer], index: list[int], regions: Regions, networks: Parcellation
+    labels: Ints, index: Iterable[int], regions: Regions, networks: Parcellation
 ) -> pd.DataFrame:
     """The network that holds most of each label's cortex, and the share that it holds."""
     names = dict(zip(networks.table["index"], networks.table["name"], strict=True))
@@ -49,9 +51,7 @@ def parents(
     return pd.DataFrame(rows, columns=["parent", "parent_share"])
 
 
-def connectivity(
-    label_of: NDArray[np.integer], index: list[int], signals: CommunitySignals
-) -> pd.DataFrame:
+def connectivity(label_of: Ints, index: Ints, signals: CommunitySignals) -> pd.DataFrame:
     """Each label's striatum-to-lobe correlations; `label_of` gives each community's label."""
     rows = [lobe_connectivity(signals, np.flatnonzero(label_of == label)) for label in index]
     return pd.DataFrame(rows, columns=[f"connectivity_{lobe}" for lobe in LOBES], dtype=float)
@@ -75,6 +75,5 @@ def integration_zones(
     names = dict(zip(subnetworks.table["index"], subnetworks.table["name"], strict=True))
     both = np.sort(np.column_stack([found.first, found.second])[mixed], axis=1)
     pairs = pd.DataFrame(both, columns=["subnetwork", "partner"]).map(names.get)
-    return Parcellation(subnetworks.nodes, labels, table), pairs.value_counts().reset_index(
-        name="voxels"
-    )
+    counts = pairs.value_counts().reset_index(name="voxels")
+    return Parcellation(subnetworks.nodes, labels, table), counts

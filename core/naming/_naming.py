@@ -17,7 +17,7 @@ from pfmap.core.naming._signals import CommunitySignals
 from pfmap.core.settings._networks import NetworksSettings
 
 COLUMNS = ["map", "community", "size", "name", "automatic", "source"]
-COLUMNS += ["best", "score", "runner_up", "margin"]
+COLUMNS += ["best", "score", "runner_up", "margin", "cortical_fit", "striatal_fit"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ def _edit_networks(
     number = dict(zip(networks.table["name"], networks.table["index"], strict=True))
     for community, name in chosen.items():
         labels[evidence.communities == community] = number.get(name, 0)
-    before = _measures.parents(evidence.communities, list(chosen), evidence.regions, networks)
+    before = _measures.parents(evidence.communities, chosen, evidence.regions, networks)
     edits = pd.DataFrame({"map": "networks", "community": list(chosen), "name": chosen.values()})
     edits["automatic"] = before["parent"].fillna(UNMATCHED)
     return Parcellation(networks.nodes, labels, networks.table), edits
@@ -103,7 +103,7 @@ def _edit_networks(
 
 def _describe_networks(networks: Parcellation, regions: Regions) -> Parcellation:
     table = networks.table[networks.table["index"].isin(np.unique(networks.labels))]
-    extent = _measures.extent(networks.labels, table["index"].tolist(), regions)
+    extent = _measures.extent(networks.labels, table["index"].to_numpy(int), regions)
     return Parcellation(networks.nodes, networks.labels, table.reset_index(drop=True).join(extent))
 
 
@@ -143,29 +143,20 @@ def _describe(
     label_of: Ints, priors: Sequence[Prior], evidence: Evidence, networks: Parcellation
 ) -> Parcellation:
     labels, regions = label_of[evidence.communities], evidence.regions
-    index = np.unique(labels[labels > 0]).tolist()
+    index = np.unique(labels[labels > 0])
     scores = _scores.score_communities(labels, priors, regions, networks)
-    rows = []
-    for label in index:
-        rule, own = priors[label - 1].rule, scores[label, label - 1]
-        others = np.where(np.arange(len(priors)) == label - 1, 0, scores[label])
-        second = priors[int(others.argmax())].rule.name if others.any() else None
-        members = " ".join(map(str, np.flatnonzero(label_of == label)))
-        rows.append(
-            (
-                label,
-                rule.name,
-                rule.color,
-                members,
-                own,
-                second,
-                own - others.max(),
-                rule.provisional,
-            )
-        )
-    columns = ["index", "name", "color", "communities", "score", "runner_up", "margin"]
+    rules = [priors[label - 1].rule for label in index]
+    members = [" ".join(map(str, np.flatnonzero(label_of == label))) for label in index]
+    identity = {
+        "index": index,
+        "name": [rule.name for rule in rules],
+        "color": [rule.color for rule in rules],
+        "communities": members,
+        "provisional": [rule.provisional for rule in rules],
+    }
     parts = [
-        pd.DataFrame(rows, columns=[*columns, "provisional"]),
+        pd.DataFrame(identity, dtype=object).astype({"index": int, "provisional": bool}),
+        _scores.describe_fit(scores, index, index - 1, [prior.rule.name for prior in priors]),
         _measures.parents(labels, index, regions, networks),
         _measures.extent(labels, index, regions),
         _measures.connectivity(label_of, index, evidence.signals),

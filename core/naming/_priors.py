@@ -7,14 +7,12 @@ by rank within the person's own nuclei. So the priors hold in MNI, Talairach and
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
+from pfmap.core._arrays import Array, Floats, Mask
 from pfmap.core.naming._regions import Regions
 from pfmap.core.naming._rules import Rule, Zone
-
-Field = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -25,9 +23,9 @@ class Prior:
     """
 
     rule: Rule
-    landmarks: Field
-    weights: Field
-    zone: Field | None
+    landmarks: Floats
+    weights: Floats
+    zone: Floats | None
 
 
 @dataclass(frozen=True)
@@ -37,8 +35,8 @@ class CorticalAtlas:
     Distance there does not jump across a sulcus, as it does on the folded cortex.
     """
 
-    areas: NDArray[np.str_]
-    inflated: NDArray[np.floating]
+    areas: Array
+    inflated: Floats
 
 
 def prior_from_rule(
@@ -56,11 +54,11 @@ def prior_from_rule(
 
 
 def prior_from_probability(
-    rule: Rule, probability: NDArray[np.floating], regions: Regions, *, striatal: bool
+    rule: Rule, probability: Floats, regions: Regions, *, striatal: bool
 ) -> Prior:
     """Use a group's map (nodes,): a node counts fully from half the map's peak upwards."""
 
-    def scaled(within: NDArray[np.bool_]) -> Field:
+    def scaled(within: Mask) -> Floats:
         values = np.where(within, np.nan_to_num(probability), 0)
         return np.asarray(np.clip(2 * values / max(values.max(), 1e-9), 0, 1), np.float32)
 
@@ -68,7 +66,7 @@ def prior_from_probability(
     return Prior(rule, scaled(regions.cortex)[None], np.ones(1, np.float32), zone)
 
 
-def zone_map(zone: Zone, regions: Regions, sigma_mm: float) -> Field:
+def zone_map(zone: Zone, regions: Regions, sigma_mm: float) -> Floats:
     """1 in the zone, fading over the rest of the striatum on the same side; (nodes,)."""
     field = np.zeros(len(regions.side), np.float32)
     low, high = np.array([zone.anterior, zone.superior, zone.lateral]).T
@@ -85,19 +83,19 @@ def zone_map(zone: Zone, regions: Regions, sigma_mm: float) -> Field:
     return field
 
 
-def _ranks(coords: NDArray[np.floating], *, left: bool) -> NDArray[np.float64]:
+def _ranks(coords: Floats, *, left: bool) -> Floats:
     """Each voxel's anterior, superior and lateral rank in its nucleus, from 0 to 1."""
     x, y, z = (coords - coords.mean(axis=0)).T.astype(np.float64)
     # The nuclei slant outwards towards the back, so "lateral" is judged within a coronal slice.
     trend = np.vander(y, 3)
     lateral = (x - trend @ np.linalg.lstsq(trend, x)[0]) * (-1 if left else 1)
-    ranks: NDArray[np.float64] = rankdata(np.column_stack([y, z, lateral]).round(3), axis=0)
+    ranks: Floats = rankdata(np.column_stack([y, z, lateral]).round(3), axis=0)
     return (ranks - 0.5) / len(coords)
 
 
-def _fade(inside: NDArray[np.bool_], coords: NDArray[np.floating], sigma: float) -> Field:
+def _fade(inside: Mask, coords: Floats, sigma: float) -> Floats:
     if not inside.any() or sigma <= 0:
         return inside.astype(np.float32)
     distance, _ = KDTree(coords[inside]).query(coords, distance_upper_bound=4 * sigma)
-    faded: Field = np.exp(-0.5 * (distance / sigma) ** 2).astype(np.float32)
+    faded: Floats = np.exp(-0.5 * (distance / sigma) ** 2).astype(np.float32)
     return faded

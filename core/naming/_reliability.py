@@ -4,15 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pfmap.core._arrays import Floats, Ints
 from pfmap.core._parcellation import Parcellation
 from pfmap.core.parcellate._agreement import contingency
 
 
-def subsamples(
-    frame_seconds: NDArray[np.floating], minutes: float, draws: int, seed: int
-) -> list[slice]:
+def subsamples(frame_seconds: Floats, minutes: float, draws: int, seed: int) -> list[slice]:
     """Different random stretches of consecutive frames, each `minutes` long.
 
     `frame_seconds` (frames,) is each kept frame's repetition time. There are fewer than `draws`
@@ -28,7 +26,7 @@ def subsamples(
     return [slice(int(start), int(stops[start])) for start in rng.permutation(possible)[:draws]]
 
 
-def best_dice(reference: NDArray[np.integer], draw: NDArray[np.integer]) -> NDArray[np.float64]:
+def best_dice(reference: Ints, draw: Ints) -> Floats:
     """Dice of each reference label with the best union of the draw's communities.
 
     Both are (nodes,); entry i of the result is for label i, NaN for 0 and for absent labels.
@@ -49,7 +47,7 @@ def best_dice(reference: NDArray[np.integer], draw: NDArray[np.integer]) -> NDAr
     return best
 
 
-def stability(reference: NDArray[np.integer], draws: NDArray[np.integer]) -> NDArray[np.float32]:
+def stability(reference: Ints, draws: Ints) -> Floats:
     """The share of `draws` (draws, nodes) in which each node keeps its `reference` label.
 
     In a draw, a community bears the label that most of its nodes have in the reference, which may
@@ -64,9 +62,7 @@ def stability(reference: NDArray[np.integer], draws: NDArray[np.integer]) -> NDA
     return np.where(reference > 0, kept / len(draws), np.nan).astype(np.float32)
 
 
-def dice_table(
-    maps: Mapping[str, Parcellation], draws: Mapping[float, NDArray[np.integer]]
-) -> pd.DataFrame:
+def dice_table(maps: Mapping[str, Parcellation], draws: Mapping[float, Ints]) -> pd.DataFrame:
     """Rows of map, name, minutes, draw and `best_dice`, from (draws, nodes) labels by minutes."""
     rows = [
         (key, name, minutes, number, dice)

@@ -1,18 +1,17 @@
 """Score communities against priors, and name those that fit one clearly."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
 
+from pfmap.core._arrays import Array, Floats, Ints, Mask
 from pfmap.core._parcellation import Parcellation
 from pfmap.core.naming._priors import Prior
 from pfmap.core.naming._regions import Regions, laterality
 from pfmap.core.naming._rules import UNMATCHED
-
-Floats = NDArray[np.float64]
 
 # A community has reached a landmark once it fills this share of it.
 _REACHED = 0.05
@@ -23,13 +22,22 @@ _STRIATAL_WEIGHT = 1 / 3
 _PENALTY = 0.15
 
 
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """How each community (row; 0 included) fits each prior (column), from 0 to 1.
+
+    `total` combines the other two. `striatal` is NaN for a prior without a zone.
+    """
+
+    total: Floats
+    cortical: Floats
+    striatal: Floats
+
+
 def score_communities(
-    communities: NDArray[np.integer],
-    priors: Sequence[Prior],
-    regions: Regions,
-    networks: Parcellation,
-) -> Floats:
-    """The fit, from 0 to 1, of each community (row; 0 included) to each prior (column).
+    communities: Ints, priors: Sequence[Prior], regions: Regions, networks: Parcellation
+) -> Scores:
+    """Score `communities` (nodes,), given the person's large-scale `networks`.
 
     The cortical fit is the share of the community's cortex at the prior's landmarks, times the
     root of the share of landmarks it reaches. The striatal fit is the share of its striatal voxels
@@ -39,11 +47,11 @@ def score_communities(
     cortex = membership(communities, regions.cortex)
     striatum = membership(communities, regions.striatum)
     leftward = np.nan_to_num(laterality(communities, regions.side, regions.cortex))
-    scores = np.zeros((cortex.shape[0], len(priors)))
+    total, cortical, striatal = np.full((3, cortex.shape[0], len(priors)), np.nan)
     for column, prior in enumerate(priors):
-        fit = _cortical_fit(cortex, prior)
+        cortical[:, column] = fit = _cortical_fit(cortex, prior)
         if prior.zone is not None:
-            deep = _striatal_fit(striatum, prior.zone, regions)
+            striatal[:, column] = deep = _striatal_fit(striatum, prior.zone, regions)
             fit = fit ** (1 - _STRIATAL_WEIGHT) * deep**_STRIATAL_WEIGHT
         parents = nodes_of(networks, prior.rule.parents)
         if parents.any():
@@ -52,72 +60,72 @@ def score_communities(
             fit *= 1 - _PENALTY * np.maximum(-leftward, 0)
         elif prior.rule.laterality == "bilateral":
             fit *= 1 - _PENALTY * np.abs(leftward)
-        scores[:, column] = fit
-    scores[0] = 0
-    return scores
+        total[:, column] = fit
+    return Scores(total, cortical, striatal)
 
 
-def striatal_candidates(
-    communities: NDArray[np.integer], regions: Regions, min_voxels: int
-) -> NDArray[np.intp]:
+def striatal_candidates(communities: Ints, regions: Regions, min_voxels: int) -> Ints:
     """The communities with at least `min_voxels` voxels in the striatum."""
     voxels = np.bincount(communities[regions.striatum], minlength=1)
     return np.flatnonzero(voxels[1:] >= max(min_voxels, 1)) + 1
 
 
-def candidates_within(
-    communities: NDArray[np.integer], regions: Regions, network: NDArray[np.bool_], share: float
-) -> NDArray[np.intp]:
+def candidates_within(communities: Ints, regions: Regions, network: Mask, share: float) -> Ints:
     """The communities with more than `share` of their cortex inside `network` (nodes,)."""
     return np.flatnonzero(_mean(membership(communities, regions.cortex), network)[1:] > share) + 1
 
 
 def choose_names(
-    scores: Floats,
-    candidates: NDArray[np.intp],
-    names: Sequence[str],
-    *,
-    min_score: float,
-    min_margin: float,
+    scores: Scores, candidates: Ints, names: Sequence[str], *, min_score: float, min_margin: float
 ) -> pd.DataFrame:
-    """One row per candidate: community, name, best, score, runner_up and margin.
+    """One row per candidate: community, name, best, and the columns of `describe_fit`.
 
     `best` is the prior that fits best. It becomes the `name` unless its score is poor or the
     runner-up is too close, in which case the name is ``unmatched``.
     """
-    # The last column gives a lone prior a runner-up.
-    padded = np.column_stack([scores[candidates], np.zeros(len(candidates))])
-    order = np.argsort(-padded, axis=1, kind="stable")[:, :2]
-    first, second = np.take_along_axis(padded, order, axis=1).T
-    labels = np.array([*names, None], dtype=object)
-    best = np.where(first > 0, labels[order[:, 0]], labels[-1:])
-    clear = (first >= min_score) & (first - second >= min_margin) & (first > 0)
+    best = scores.total[candidates].argmax(axis=1)
+    table = describe_fit(scores, candidates, best, names)
+    table.insert(0, "best", _names_where(table["score"].to_numpy() > 0, best, names))
+    clear = table["best"].notna() & (table["score"] >= min_score) & (table["margin"] >= min_margin)
+    return table.assign(community=candidates, name=np.where(clear, table["best"], UNMATCHED))
+
+
+def describe_fit(scores: Scores, rows: Ints, priors: Ints, names: Sequence[str]) -> pd.DataFrame:
+    """How each of `rows` fits the one of `priors` at its position, and the best other prior.
+
+    Columns: score, runner_up, margin, cortical_fit and striatal_fit.
+    """
+    others = np.where(np.arange(len(names)) == priors[:, None], 0, scores.total[rows])
+    own, second = scores.total[rows, priors], others.max(axis=1)
     return pd.DataFrame(
         {
-            "community": candidates,
-            "name": np.where(clear, best, UNMATCHED),
-            "best": best,
-            "score": first,
-            "runner_up": np.where(second > 0, labels[order[:, 1]], labels[-1:]),
-            "margin": first - second,
+            "score": own,
+            "runner_up": _names_where(second > 0, others.argmax(axis=1), names),
+            "margin": own - second,
+            "cortical_fit": scores.cortical[rows, priors],
+            "striatal_fit": scores.striatal[rows, priors],
         }
     )
 
 
-def nodes_of(parcellation: Parcellation, names: Sequence[str]) -> NDArray[np.bool_]:
+def nodes_of(parcellation: Parcellation, names: Sequence[str]) -> Mask:
     """Which nodes bear one of `names`."""
     table = parcellation.table
     return np.isin(parcellation.labels, table.loc[table["name"].isin(names), "index"])
 
 
-def membership(labels: NDArray[np.integer], within: NDArray[np.bool_]) -> sparse.csr_array:
+def membership(labels: Ints, within: Mask) -> sparse.csr_array:
     """Ones at (label, node) for the nodes `within`; there is a row for every label, and for 0."""
     nodes = np.flatnonzero(within)
     shape = int(labels.max()) + 1, len(labels)
     return sparse.csr_array((np.ones(len(nodes), np.float32), (labels[nodes], nodes)), shape=shape)
 
 
-def _mean(members: sparse.csr_array, values: NDArray[np.floating] | NDArray[np.bool_]) -> Floats:
+def _names_where(known: Mask, positions: Ints, names: Sequence[str]) -> Array:
+    return np.array([*names, None], dtype=object)[np.where(known, positions, -1)]
+
+
+def _mean(members: sparse.csr_array, values: Floats | Mask) -> Floats:
     mean: Floats = members @ values.astype(np.float64) / np.maximum(members.sum(axis=1), 1)
     return mean
 
@@ -132,9 +140,7 @@ def _cortical_fit(cortex: sparse.csr_array, prior: Prior) -> Floats:
     return fit
 
 
-def _striatal_fit(
-    striatum: sparse.csr_array, zone: NDArray[np.floating], regions: Regions
-) -> Floats:
+def _striatal_fit(striatum: sparse.csr_array, zone: Floats, regions: Regions) -> Floats:
     chance = zone.sum() / max(regions.striatum.sum(), 1)
     fit: Floats = np.maximum(_mean(striatum, zone) - chance, 0) / max(1 - chance, 1e-9)
     return fit

@@ -6,27 +6,27 @@ A named subnetwork is a union of communities, so its mean series is a sum of the
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pfmap.core._arrays import Floats, Ints
 from pfmap.core.naming._regions import LOBES, Regions
 from pfmap.core.naming._scores import membership
-
-Floats = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
 class CommunitySignals:
-    """Centred series summed over parts of each community; the first axis is the community.
+    """Series summed over parts of each community; the first axis is the community, from 0.
 
-    `cortex` and `striatum` are (communities + 1, frames); `lobes` is (communities + 1, lobes,
-    frames). `products` (communities + 1, voxels) holds the dot product of `cortex` with the
-    unit-length series of the striatal and thalamic nodes listed in `voxels`.
+    cortex, striatum: (communities, frames).
+    lobes: (communities, lobes, frames), the sums of `lobe_sizes` (communities, lobes) vertices.
+    products: (communities, voxels) dot products of `cortex` with the series of the striatal and
+        thalamic nodes listed in `voxels`.
     """
 
     cortex: Floats
-    lobes: Floats
     striatum: Floats
-    voxels: NDArray[np.intp]
+    lobes: Floats
+    lobe_sizes: Floats
+    voxels: Ints
     products: Floats
 
 
@@ -34,42 +34,46 @@ class CommunitySignals:
 class Integration:
     """Each node's strongest and second subnetwork (0 if none), and second over first strength."""
 
-    first: NDArray[np.int32]
-    second: NDArray[np.int32]
+    first: Ints
+    second: Ints
     ratio: Floats
 
 
-def community_signals(
-    series: NDArray[np.floating], communities: NDArray[np.integer], regions: Regions
-) -> CommunitySignals:
-    """Sum `series` (nodes, frames) within `communities` (nodes,)."""
+def community_signals(series: Floats, communities: Ints, regions: Regions) -> CommunitySignals:
+    """Sum `series` (nodes, frames) within `communities` (nodes,).
 
-    def sums(within: NDArray[np.bool_]) -> Floats:
-        return _centred(membership(communities, within & (communities > 0)) @ series)
-
-    cortex = sums(regions.cortex)
-    lobes = np.stack([sums(regions.lobe == lobe) for lobe in LOBES], axis=1)
+    Rows are centred and of unit length, or zero, so that their products are correlations.
+    """
+    cortex, striatum, *lobes = (
+        membership(communities, within & (communities > 0))
+        for within in (regions.cortex, regions.striatum, *(regions.lobe == lobe for lobe in LOBES))
+    )
     voxels = np.flatnonzero(regions.striatum | (regions.structure == "thalamus"))
-    deep = _centred(np.nan_to_num(series[voxels], posinf=0, neginf=0))
-    products = cortex @ deep.T / np.maximum(np.linalg.norm(deep, axis=1), np.float32(1e-20))
-    return CommunitySignals(cortex, lobes, sums(regions.striatum), voxels, products)
+    cortical = cortex @ series
+    return CommunitySignals(
+        cortical,
+        striatum @ series,
+        np.stack([lobe @ series for lobe in lobes], axis=1),
+        np.column_stack([lobe.sum(axis=1) for lobe in lobes]),
+        voxels,
+        cortical @ series[voxels].T,
+    )
 
 
-def lobe_connectivity(signals: CommunitySignals, members: NDArray[np.intp]) -> NDArray[np.float64]:
-    """Pearson r (lobes,) of the `members`' mean striatal series with their mean in each lobe.
+def lobe_connectivity(signals: CommunitySignals, members: Ints) -> Floats:
+    """(lobes,) mean Pearson r of the `members`' vertices with their mean striatal series.
 
-    NaN where they have no striatal voxel, or no vertex in that lobe.
+    Averaging the vertices' series first would cancel noise, and so favour the lobe that holds most
+    of them. NaN where there is no striatal voxel, or no vertex in that lobe.
     """
     striatum = signals.striatum[members].sum(axis=0, dtype=np.float64)
     lobes = signals.lobes[members].sum(axis=0, dtype=np.float64)
-    lengths = np.linalg.norm(lobes, axis=1) * np.linalg.norm(striatum)
-    r: NDArray[np.float64] = lobes @ striatum / np.where(lengths > 0, lengths, np.nan)
+    scale = signals.lobe_sizes[members].sum(axis=0) * np.linalg.norm(striatum)
+    r: Floats = lobes @ striatum / np.where(scale > 0, scale, np.nan)
     return r
 
 
-def integration(
-    signals: CommunitySignals, label_of: NDArray[np.integer], nodes: int
-) -> Integration:
+def integration(signals: CommunitySignals, label_of: Ints, nodes: int) -> Integration:
     """Rank each striatal and thalamic voxel's correlations with the subnetworks' cortex.
 
     `label_of` (communities + 1,) gives each community's subnetwork, or 0. Only positive
@@ -88,7 +92,3 @@ def integration(
     ratio = np.full(nodes, np.nan, np.float32)
     ratio[signals.voxels] = top[1] / np.where(top[0] > 0, top[0], np.nan)
     return Integration(ranked[0], ranked[1], ratio)
-
-
-def _centred(series: NDArray[np.floating]) -> Floats:
-    return np.asarray(series - series.mean(axis=-1, keepdims=True), np.float32)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiLabel
 
-from pfmap.core._inputs import AnatomyFiles
 from pfmap.core._parcellation import Parcellation
 from pfmap.core._structures import without_side
 from pfmap.core.formats._lobes import load_lobes
@@ -91,7 +91,7 @@ def evidence(person, communities=None, levels=None, series=None, settings=None):
     series = np.zeros((len(nodes), 2), np.float32) if series is None else series
     template = labels_on_nodes(load_template(settings.template), nodes, person.anatomy)
     found = consensus(levels, template.labels, nodes.is_cortex)
-    regions = Regions.of(nodes, load_lobes(AnatomyFiles(), nodes, person.anatomy).lobe)
+    regions = Regions.of(nodes, load_lobes([], None, nodes, person.anatomy).lobe)
     return Evidence(
         communities,
         Parcellation(nodes, found.labels, template.table),
@@ -111,3 +111,12 @@ def graded(decisions, communities, truth):
         for key, community in zip(decisions["map"], decisions["community"], strict=True)
     ]
     return pd.DataFrame(decisions).assign(expected=expected)
+
+
+def write_gifti_labels(path, labels, names):
+    """A `.label.gii` of one hemisphere's `labels`, whose `names` start at label 1."""
+    image = GiftiImage(darrays=[GiftiDataArray(labels.astype(np.int32), "label")])
+    for key, name in enumerate(names, 1):
+        image.labeltable.labels.append(GiftiLabel(key, 0.5, 0.5, 0.5, 1.0))
+        image.labeltable.labels[-1].label = name
+    image.to_filename(path)

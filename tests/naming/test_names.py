@@ -7,12 +7,15 @@ from scipy.spatial.transform import Rotation
 
 from pfmap.core._errors import InputError
 from pfmap.core._parcellation import Parcellation
+from pfmap.core._series import unit_rows
 from pfmap.core.formats._rules import label_names, load_priors, load_rules
 from pfmap.core.formats._templates import template_labels, template_subcortex
+from pfmap.core.naming._account import subnetworks_section
 from pfmap.core.naming._naming import labels_of_communities, name_subnetworks, without_noise
 from pfmap.core.naming._overrides import Override
 from pfmap.core.naming._priors import zone_map
 from pfmap.core.naming._regions import LOBES, Regions
+from pfmap.core.naming._rules import Zone
 from pfmap.core.naming._signals import community_signals, integration
 from pfmap.core.settings._networks import NetworksSettings
 from pfmap.core.simulate._run import simulate_run
@@ -28,7 +31,7 @@ def person():
 
 @pytest.fixture(scope="module")
 def series(person):
-    return simulate_run(person, frames=120).series()
+    return unit_rows(simulate_run(person, frames=120).series())
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +77,22 @@ def test_the_right_cortex_with_the_wrong_nucleus_stays_unmatched(person):
     assert names[caudate] == names[putamen] == "unmatched"
 
 
+def test_a_name_that_the_striatum_barely_supports_is_pointed_out(person):
+    labels, caudate = person.truth.labels.copy(), planted(person, "DorsalCaudate")
+    own = ((labels == caudate) & person.nodes.within("CAUDATE")).sum()
+    # Half as much putamen again as caudate brings the share in the zone down to two fifths.
+    labels[np.flatnonzero(person.nodes.within("PUTAMEN"))[::3][: own * 3 // 2]] = caudate
+    naming = name_subnetworks(evidence(person, labels), SETTINGS)
+    rows = naming.decisions.query("map == 'striatal'").set_index("community")
+    assert rows.loc[caudate, "name"] == "Dorsal caudate"
+    section = subnetworks_section(
+        "striatal", naming, list(STRIATAL.values()), person.anatomy, from_rules=True, minutes=100
+    )
+    [warning] = [text for text in section.warnings if "named for their cortex" in text]
+    assert "Dorsal caudate" in warning
+    assert "Accumbens shell" not in warning
+
+
 def test_putamen_tied_only_to_the_insula_beside_it_is_noise(person):
     nodes, labels = person.nodes, person.truth.labels.copy()
     distance = np.linalg.norm(
@@ -90,6 +109,17 @@ def test_halves_of_a_subnetwork_share_its_name(person):
     labels = np.where(whole & (person.nodes.side == "L"), 99, person.truth.labels)
     striatal = name_subnetworks(evidence(person, labels), SETTINGS).maps["striatal"]
     assert ((label_names(striatal) == "Posterior putamen") == whole).all()
+
+
+def test_a_map_and_its_decisions_agree_on_how_a_lone_community_fits(gathered):
+    naming = name_subnetworks(gathered, SETTINGS)
+    columns = ["score", "runner_up", "margin", "cortical_fit", "striatal_fit"]
+    table = naming.maps["striatal"].table
+    rows = naming.decisions.query("map == 'striatal'").set_index("community")
+    assert len(table) == 9
+    assert table[columns].equals(
+        rows.loc[table["communities"].astype(int), columns].reset_index(drop=True)
+    )
 
 
 def test_names_do_not_depend_on_the_space(person, gathered):
@@ -122,6 +152,15 @@ def test_zones_lie_where_their_names_say():
     assert centre["Accumbens core"][2] < centre["Accumbens shell"][2] < centre["Dorsal caudate"][2]
 
 
+def test_lateral_is_judged_within_a_coronal_slice():
+    regions = Regions.of(template_subcortex())
+    lateral = zone_map(Zone("putamen", lateral=(0.5, 1)), regions, 0) > 0
+    putamen, y = regions.structure == "putamen", regions.coords[:, 1]
+    # The putamen's back lies further out than its front, and still only half of each is lateral.
+    for end in (y < -5, y > 8):
+        assert lateral[putamen & end].mean() == pytest.approx(0.5, abs=0.1)
+
+
 def test_every_area_of_the_rules_is_in_the_atlas(person):
     known = set(template_labels("mmp", person.nodes, person.anatomy).table["name"])
     rules = [rule for some in load_rules().values() for rule in some]
@@ -151,13 +190,15 @@ def test_measures_equal_plain_counts_and_correlations(person, series, gathered):
     left, right = ((own & (nodes.structure == f"CORTEX_{s}")).sum() for s in ("LEFT", "RIGHT"))
     assert row["parent"] == "Language"
     assert row["laterality_cortex"] == pytest.approx((left - right) / (left + right))
+    sides = nodes.side[own & striatum]
+    assert row["laterality_striatum"] == pytest.approx(2 * (sides == "L").mean() - 1)
     assert row["voxels_putamen"] == (own & nodes.within("PUTAMEN")).sum() > 0
     assert row["share_of_striatum"] == pytest.approx(own[striatum].mean())
     assert sum(row[f"share_{lobe}"] for lobe in LOBES) == pytest.approx(1, abs=0.02)
     for lobe in ("frontal", "temporal"):
         part = own & (gathered.regions.lobe == lobe)
-        means = [series[mask].astype(float).mean(axis=0) for mask in (own & striatum, part)]
-        assert row[f"connectivity_{lobe}"] == pytest.approx(np.corrcoef(means)[0, 1], abs=1e-3)
+        r = np.corrcoef(series[own & striatum].mean(axis=0), series[part])[0, 1:]
+        assert row[f"connectivity_{lobe}"] == pytest.approx(r.mean(), abs=1e-4)
         assert row[f"share_{lobe}"] == pytest.approx(part.sum() / (left + right))
     assert np.isnan(row["connectivity_occipital"])
 
@@ -170,7 +211,7 @@ def test_integration_finds_the_planted_mixtures(person):
     series = np.where(regions.side[:, None] > 0, second, first) * regions.cortex[:, None]
     voxels = np.flatnonzero(regions.striatum)[:4]
     series[voxels] = np.array([[1, 0.7], [0.5, 1], [1, -0.9], [-1, -1]]) @ [first, second]
-    signals = community_signals(series.astype(np.float32), communities, regions)
+    signals = community_signals(unit_rows(series), communities, regions)
     found = integration(signals, labels_of_communities(communities, communities * 3), len(series))
     assert found.first[voxels].tolist() == [3, 6, 3, 0]
     assert found.second[voxels].tolist() == [6, 3, 0, 0]

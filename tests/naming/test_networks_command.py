@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import nibabel as nb
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pfmap.core.formats._cifti import open_cifti
+from pfmap.core._grayordinates import Grayordinates
+from pfmap.core.formats._cifti import open_cifti, scalar_image
+from pfmap.core.formats._named import sidecar_of
 from pfmap.core.formats._networks import load_template, template_digest
-from pfmap.core.formats._rules import label_names
+from pfmap.core.formats._rules import label_names, priors_digest
 from pfmap.core.formats._simulated import simulate_study
 from pfmap.core.formats._stored import stored_results
-from tests.naming.cohort import graded
+from tests.naming.cohort import graded, write_gifti_labels
 
 pytestmark = pytest.mark.slow
 
@@ -134,6 +137,51 @@ def test_group_maps_name_a_new_person(study, group, tmp_path):
     table = graded(new.table("names").query("map == 'striatal'"), labels, truth)
     assert (table["name"] == table["expected"]).sum() >= 0.9 * max(len(table), 10)
     assert (new.parcellation(seg="matched").labels > 0).mean() > 0.9
+
+    moved = [Path(shutil.copy(path, tmp_path)) for path in priors[::-1]]
+    assert sidecar_of(new, "networks")["PriorsDigest"] == priors_digest(moved)
+    shutil.copytree(study.out / "sub-01", tmp_path / "sub-01")
+    assert "expected: the built-in rules" in study.run(tmp_path, "group", expect=2).stderr
+
+
+def test_priors_on_another_mesh_are_refused_before_computing(study, tmp_path):
+    path = tmp_path / "group_seg-striatal_probseg.dscalar.nii"
+    nodes = Grayordinates.from_vertices("CORTEX_LEFT", np.arange(9), 59_292)
+    scalar_image(nodes, np.ones(9), ["Dorsal caudate"]).to_filename(path)
+    options = ("--networks-priors", path, "--dry-run")
+    assert (
+        "59,292 vertices" in study.run(tmp_path / "out", "participant", *options, expect=2).stderr
+    )
+
+
+def test_an_override_renames_one_session_under_a_template_of_ones_own(pfmap, tmp_path):
+    simulate_study(tmp_path / "bids", sessions=2, runs=1, frames=200)
+    power = load_template("power2011")
+    for side in "LR":
+        labels = power.nodes.to_mesh(power.labels, side)
+        write_gifti_labels(tmp_path / f"own.{side}.label.gii", labels, power.table["name"])
+
+    def run(session, *options, expect=0):
+        row = f"sub-01\t{session}\tstriatal\t1\tNoise"
+        (tmp_path / "names.tsv").write_text(
+            f"participant_id\tsession_id\tmap\tcommunity\tname\n{row}"
+        )
+        # Relative paths, which a step cannot follow from its own folder.
+        given = ("--networks-template", "own.L.label.gii", "--networks-overrides", "names.tsv")
+        words = ("bids", "out", "participant", "--analyses", "networks", *QUICK, *given, *options)
+        return pfmap(*words, cwd=tmp_path, expect=expect).stderr
+
+    assert "nearest valid value is ses-02" in run("ses-2", "--per-session", expect=2)
+    assert "whose communities" in run("n/a", "--per-session", expect=2)
+    assert "Add --per-session" in run("ses-02", expect=2)
+    run("ses-02", "--per-session")
+    for stored, edited in zip(
+        stored_results(tmp_path / "out", analysis="networks"), (False, True), strict=True
+    ):
+        first = stored.parcellation(seg="communities", desc="density0p1").labels == 1
+        assert set(label_names(stored.parcellation(seg="striatal"))[first] == "Noise") == {edited}
+        assert set(stored.table("names")["session_id"]) == {f"ses-{stored.owner.session}"}
+        assert "Default" in stored.parcellation(seg="networks").table["name"].tolist()
 
 
 def test_people_named_from_different_templates_are_not_mixed(study, out):

@@ -1,11 +1,13 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pfmap.core.naming._reliability import best_dice, stability, subsamples
+from pfmap.core._parcellation import Parcellation
+from pfmap.core.naming._reliability import best_dice, curves, dice_table, stability, subsamples
 
 
 @given(st.integers(0, 10_000))
@@ -22,6 +24,14 @@ def test_best_dice_equals_a_search_of_every_combination(seed):
 
 def test_a_draw_without_communities_scores_zero():
     assert best_dice(np.array([1, 1, 0]), np.zeros(3, int))[1] == 0
+
+
+def test_a_curve_is_the_mean_dice_of_the_named_subnetworks():
+    table = pd.DataFrame({"index": [1, 3, 4], "name": ["a", "b", "c"]})
+    reference = Parcellation(None, np.array([1, 1, 3, 3, 3, 4]), table)
+    dice = dice_table({"striatal": reference}, {5.0: np.array([[1, 1, 2, 0, 0, 3]])})
+    assert dice[["name", "dice"]].to_numpy().tolist() == [["a", 1], ["b", 0.5], ["c", 1]]
+    assert curves(dice, "draw")["striatal"].loc[1, 5.0] == pytest.approx(2.5 / 3)
 
 
 def test_stability_forgives_splits_and_punishes_mergers_and_losses():
