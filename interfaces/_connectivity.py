@@ -10,7 +10,12 @@ from pfmap.core._owner import Owner
 from pfmap.core._parcellation import Parcellation
 from pfmap.core._section import Panel, Section
 from pfmap.core._series import RestSeries
-from pfmap.core.characterise._connectivity import Masks, closest_networks, subnetwork_connectivity
+from pfmap.core.characterise._connectivity import (
+    Masks,
+    closest_networks,
+    subnetwork_connectivity,
+    summed_series,
+)
 from pfmap.core.characterise._patches import graph_patches
 from pfmap.core.characterise._sets import CUSTOM, NETWORKS, TITLES, name_colors, named_masks
 from pfmap.core.characterise._spring import spring_graph
@@ -125,7 +130,7 @@ def _spring(
         small = f"too few cortical patches over {settings.min_area:g} mm² (--connectivity-min-area)"
         return [], [f"{TITLES[key]}: no spring graph, for there are {small}."]
     patches["color"] = patches["name"].map(colors)
-    courses = np.array([rest.values[nodes].mean(axis=0, dtype=np.float64) for nodes in members])
+    courses = np.array([summed_series(rest.values, nodes) for nodes in members])
     density, step = settings.density / 100, settings.density_step / 100
     graph = spring_graph(courses, list(patches["name"]), density=density, step=step, seed=seed)
     metadata = {"EdgeDensityPercent": round(100 * graph.density, 6), "Detached": graph.detached}

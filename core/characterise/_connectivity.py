@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pfmap.core._arrays import Floats
+from pfmap.core._arrays import Floats, Ints
 
 Masks = Mapping[str, NDArray[np.bool_]]
-COLUMNS = ["subnetwork", "kind", "target", "z", "target_nodes"]
+_COLUMNS = ["subnetwork", "kind", "target", "z", "target_nodes"]
+_ROWS_AT_ONCE = 16
 
 
-def mean_series(series: Floats, mask: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """The (frames,) mean of the masked rows of (nodes, frames), without copying them."""
-    total = series.sum(axis=0, where=mask[:, None], dtype=np.float64)
-    return np.asarray(total / max(1, mask.sum()))
+def summed_series(series: Floats, rows: Ints) -> NDArray[np.float64]:
+    """The (frames,) sum of some rows of (nodes, frames). It correlates as their mean does."""
+    total = np.zeros(series.shape[1])
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        total += series[rows[start : start + _ROWS_AT_ONCE]].sum(axis=0)
+    return total
 
 
 def fisher_matrix(courses: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -31,18 +34,22 @@ def subnetwork_connectivity(series: Floats, subnetworks: Masks, networks: Masks)
     `kind` is `network` or `subnetwork`. A network's mean leaves out the nodes it shares with the
     subnetwork; z is missing where that leaves none. Each pair of subnetworks is listed once.
     """
-    means = {name: mean_series(series, mask) for name, mask in subnetworks.items()}
-    whole = {name: mean_series(series, mask) for name, mask in networks.items()}
+
+    def summed(mask: NDArray[np.bool_]) -> NDArray[np.float64]:
+        return summed_series(series, np.flatnonzero(mask))
+
+    own = {name: summed(mask) for name, mask in subnetworks.items()}
+    whole = {name: summed(mask) for name, mask in networks.items()}
     rows = []
     for name, mask in subnetworks.items():
         for target, members in networks.items():
-            rest = members & ~mask
-            other = mean_series(series, rest) if (members & mask).any() else whole[target]
-            rows.append((name, "network", target, _fisher(means[name], other), rest.sum()))
+            left = (members & ~mask).sum()
+            z = _fisher(own[name], whole[target] - summed(members & mask)) if left else np.nan
+            rows.append((name, "network", target, z, left))
     for name, target in combinations(subnetworks, 2):
-        z = _fisher(means[name], means[target])
+        z = _fisher(own[name], own[target])
         rows.append((name, "subnetwork", target, z, subnetworks[target].sum()))
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
 def closest_networks(connectivity: pd.DataFrame, count: int) -> list[str]:
