@@ -38,7 +38,7 @@ class Annotate(Step):
     ) -> None:
         maps: dict[str, Parcellation] = load(sets, dict)
         surfaces, template = load(anatomy, Anatomy), template_anatomy()
-        chosen = {key: maps[key] for key in settings.sets if key in maps}
+        chosen = {key: maps[key] for key in settings.maps if key in maps}
         masks = {
             k: on_template(named_masks(p), p.nodes, surfaces, template) for k, p in chosen.items()
         }
@@ -69,13 +69,15 @@ def write_annotation(
         panels += _panels(key, matches, terms, colors[key], settings.alpha)
     if not panels:
         warnings.append(
-            "No subnetwork was named, so none was annotated. Try --annotation-sets networks."
+            "No subnetwork was named, so none was annotated. Try --annotation-maps networks."
         )
     if not tested.any():
         warnings.append("The list of exclusions (--annotation-exclude) leaves no term to test.")
     source = "the user's list" if settings.exclude else "a model-labelled list"
     kept = f"{tested.sum()} of the {len(tested)} entries of the vocabulary {database.name}"
-    overlap = f" present in more than {settings.overlap:g}% of people" * (not out.owner.subject)
+    overlap = f" present in more than {100 * settings.group_share:g}% of people" * (
+        not out.owner.subject
+    )
     out.section(
         Section(
             "annotation",
@@ -88,14 +90,14 @@ def write_annotation(
             warnings=warnings,
             panels=panels,
             methods=(
-                f"Subnetworks were annotated against Neurosynth (Yarkoni et al. 2011). "
-                "Regions were contiguous cortical "
+                "Subnetworks were annotated against Neurosynth (Yarkoni et al. 2011) as by "
+                "D'Andrea et al. (2023). Regions were contiguous cortical "
                 f"patches of at least {settings.min_area:g} mm²{overlap}. A study matched a "
                 f"subnetwork if it reported peaks within {settings.distance:g} mm of at least "
-                f"{settings.share:g}% of its regions, after conversion of Talairach peaks "
-                "(Lancaster et al. 2007). For "
+                f"{100 * settings.region_share:g}% of its regions, after conversion of Talairach "
+                "peaks (Lancaster et al. 2007). For "
                 f"{kept}, chosen by {source}, weights were compared across subnetworks by one-way "
-                "ANOVA with control of the false discovery rate."
+                "ANOVA with control of the false discovery rate (Benjamini and Hochberg 1995)."
             ),
             citations=["yarkoni2011", "lancaster2007", "dandrea2023", "benjamini1995"],
         )
@@ -108,13 +110,13 @@ def _shortfalls(title: str, matches: pd.DataFrame, settings: AnnotationSettings)
     if bare := list(few.loc[few["regions"] == 0, "subnetwork"]):
         warnings.append(
             f"{title}: no cortical region in {', '.join(bare)}. Lower --annotation-min-area, or "
-            "for a group --annotation-overlap."
+            "for a group --annotation-group-share."
         )
     if counts := [f"{r.subnetwork} ({r.studies_matched})" for r in few.itertuples() if r.regions]:
         warnings.append(
             f"{title}: too few studies, under {settings.min_studies}, match {', '.join(counts)}. "
-            f"Lower --annotation-share (now {settings.share:g}%) or raise --annotation-distance "
-            f"(now {settings.distance:g} mm)."
+            f"Lower --annotation-region-share (now {settings.region_share:g}) or raise "
+            f"--annotation-distance (now {settings.distance:g} mm)."
         )
     if not matches["tested"].any():
         warnings.append(

@@ -1,6 +1,6 @@
 """Group statistics of what subnetworks do, from the participants' stored tables."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,6 +34,7 @@ from pfmap.interfaces._connectivity import connectivity_panels
 from pfmap.interfaces._tasks import activation_panel
 
 _CITATIONS = ("dandrea2023", "benjamini1995")
+_CITED = "(Benjamini and Hochberg 1995; D'Andrea et al. 2023)"
 _TESTS_SHOWN = 15
 
 
@@ -63,8 +64,7 @@ def _tests_panel(name: str, tests: pd.DataFrame, subject: str) -> list[Panel]:
 
 
 def _alone(results: Sequence[StoredResult], what: str) -> list[str]:
-    single = len({result.owner.subject for result in results}) < 2
-    return [f"With one participant, {what} cannot be tested."] * single
+    return [f"With one participant, {what} cannot be tested."] * (len(results) < 2)
 
 
 class GroupConnectivity(Step):
@@ -79,7 +79,7 @@ class GroupConnectivity(Step):
             outer, inner = (table[table["kind"] == kind] for kind in ("network", "subnetwork"))
             means = group_means(align_pairs(table), ["subnetwork", "kind", "target"], "z")
             tests = {
-                "networks": compare_subnetworks(outer, "target", "z"),
+                "networks": compare_subnetworks(outer, ["target"], "z"),
                 "subnetworks": compare_partners(inner),
             }
             out.table(means, "connectivity", {"Units": "Fisher z"}, seg=key)
@@ -99,7 +99,7 @@ class GroupConnectivity(Step):
                 panels=panels,
                 methods="Subnetworks were compared in their connectivity with each network, and "
                 "with each other subnetwork, by paired t-tests, controlling the false discovery "
-                "rate over each of these two families.",
+                f"rate over each of these two families {_CITED}.",
                 citations=_CITATIONS,
             )
         )
@@ -128,6 +128,12 @@ class GroupLags(Step):
             *_tests_panel("lagTests", tests, "Delays (s)"),
         ]
         warnings = _alone(results, "differences in delay")
+        holders = table.groupby("name", sort=False).size()
+        if partial := ", ".join(holders.index[holders < len(results)]):
+            warnings.append(
+                f"Not everyone has {partial}. A delay is relative to all else that was timed in "
+                "that person, so this shifts their other means."
+            )
         sidecars = [
             sibling(result.find("means", ".tsv", desc="lag"), ".json") for result in results
         ]
@@ -144,7 +150,7 @@ class GroupLags(Step):
                 warnings=warnings,
                 panels=panels,
                 methods="Mean delays were compared across subnetworks and networks by ANOVA, "
-                "followed by paired t-tests with control of the false discovery rate.",
+                f"followed by paired t-tests with control of the false discovery rate {_CITED}.",
                 citations=_CITATIONS,
             )
         )
@@ -160,10 +166,9 @@ class GroupTasks(Step):
             if table.empty:
                 continue
             means = group_means(table, ["task", "contrast", "subnetwork"], "z")
-            named = table.assign(contrast=table["task"] + ": " + table["contrast"])
-            tests = compare_subnetworks(named, "contrast", "z")
-            out.table(means, "means", seg=key, desc="activation")
-            out.table(tests, "tests", seg=key, desc="activation")
+            tests = compare_subnetworks(table, ["task", "contrast"], "z")
+            out.table(means, "means", {"Units": "z"}, seg=key, desc="activation")
+            out.table(tests, "tests", {"Units": "z"}, seg=key, desc="activation")
             panels.append(
                 activation_panel(key, means.rename(columns={"mean": "z"}), _colors(table))
             )
@@ -176,7 +181,8 @@ class GroupTasks(Step):
                 warnings=_alone(results, "differences in activation"),
                 panels=panels,
                 methods="Mean z was compared between subnetworks for each contrast by paired "
-                "t-tests, controlling the false discovery rate over all contrasts and pairs.",
+                "t-tests, controlling the false discovery rate over all contrasts and pairs "
+                f"{_CITED}.",
                 citations=_CITATIONS,
             )
         )
@@ -194,7 +200,7 @@ class GroupAnnotation(Step):
     ) -> None:
         masks = {}
         colors: dict[str, dict[str, str]] = {}
-        for key in settings.sets:
+        for key in settings.maps:
             holders = [
                 result
                 for result in results
@@ -202,14 +208,14 @@ class GroupAnnotation(Step):
             ]
             shares, colors[key] = _shares(holders, key)
             masks[key] = {
-                name: share > settings.overlap / 100 + 1e-9 for name, share in shares.items()
+                name: share > settings.group_share + 1e-9 for name, share in shares.items()
             }
         write_annotation(self.derivatives(owner), masks, colors, database, settings)
 
 
 def _shares(results: Sequence[StoredResult], key: str) -> tuple[dict[str, Floats], dict[str, str]]:
     """The share of people who have each name at each template vertex, and the names' colours."""
-    template, sessions = template_anatomy(), Counter(result.owner.subject for result in results)
+    template = template_anatomy()
     shares: dict[str, Floats] = defaultdict(lambda: np.zeros(len(template.cortex_nodes())))
     colors: dict[str, str] = {}
     for result in results:
@@ -219,5 +225,5 @@ def _shares(results: Sequence[StoredResult], key: str) -> tuple[dict[str, Floats
         for name, mask in on_template(
             named_masks(found), found.nodes, result.anatomy(), template
         ).items():
-            shares[name] += mask / (sessions[result.owner.subject] * len(sessions))
+            shares[name] += mask / len(results)
     return shares, colors

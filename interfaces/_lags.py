@@ -68,7 +68,8 @@ class Lags(Step):
             warnings.append(f"{TITLES[key]}: none was found, so only networks were timed.")
         if not watched.any() and settings.frames == "events":
             warnings.append(
-                f"With no {settings.event_network} network, events were sought in all vertices."
+                f"With no {settings.event_network} network, events were sought in all that was "
+                "timed."
             )
         means = table.set_index("name")
         if len(means) > 1 and means["error"].median() > means["lag"].std() / 2:
@@ -90,7 +91,8 @@ class Lags(Step):
                 "Mean delays, with jackknife standard errors over ten blocks of frames.",
             ),
         ]
-        out.section(_section(lags, int(timed.sum()), panels, warnings, settings))
+        where = settings.event_network if watched.any() else "timed"
+        out.section(_section(lags, int(timed.sum()), where, panels, warnings, settings))
 
 
 def _pick(masks: Masks, *names: str) -> Masks:
@@ -119,13 +121,18 @@ def _warnings(lags: LagMap, settings: LagsSettings, networks: Masks) -> list[str
 
 
 def _section(
-    lags: LagMap, vertices: int, panels: list[Panel], warnings: list[str], settings: LagsSettings
+    lags: LagMap,
+    vertices: int,
+    watched: str,
+    panels: list[Panel],
+    warnings: list[str],
+    settings: LagsSettings,
 ) -> Section:
     frames = "all kept frames"
     if lags.from_events:
         frames = (
             f"the frames within {settings.event_window:g} s of one at which "
-            f"{settings.event_share:g}% of {settings.event_network} vertices exceeded "
+            f"{settings.event_percent:g}% of the {watched} vertices exceeded "
             f"{settings.event_height:g} SD"
         )
     return Section(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pfmap.core._arrays import Floats
+from pfmap.core._errors import InputError, Problem
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._owner import Owner
 from pfmap.core._parcellation import Parcellation
@@ -47,17 +48,16 @@ class FitTasks(Step):
         self, owner: Owner, runs: list[TaskRun], sampled: list[Path], settings: TasksSettings
     ) -> dict[str, Path]:
         plans, warnings = plan_tasks(runs, settings)
-        series = [load(path, SampledRun) for path in sampled]
-        nodes = max((run.nodes for run in series), key=len)
-        warnings += [note for run in series for note in run.warnings]
+        nodes = max((load(path, SampledRun).nodes for path in sampled), key=len)
+        warnings += [note for path in sampled for note in load(path, SampledRun).warnings]
         maps = {}
         for task, plan in plans.items():
-            maps[task], percent = _fit(plan, series, nodes, settings)
+            maps[task], percent = _fit(plan, runs, sampled, nodes, settings)
             out = self.derivatives(replace(owner, task=task))
             described = {
                 "Contrasts": {contrast.name: contrast.weights for contrast in plan.contrasts},
                 "FIRConditions": plan.model.fir,
-                "Repeat": plan.model.unit,
+                "RepeatUnit": plan.model.unit,
                 "Repeats": {name: found.repeats for name, found in maps[task].items()},
             }
             units = {"z": "z", "effect": "percent signal change" if percent else "arbitrary"}
@@ -67,6 +67,7 @@ class FitTasks(Step):
                     nodes,
                     values,
                     list(maps[task]),
+                    "statmap",
                     metadata={**described, "Units": unit},
                     stat=stat,
                 )
@@ -79,17 +80,27 @@ class FitTasks(Step):
 
 
 def _fit(
-    plan: TaskPlan, series: list[SampledRun], nodes: Grayordinates, settings: TasksSettings
+    plan: TaskPlan,
+    runs: list[TaskRun],
+    sampled: list[Path],
+    nodes: Grayordinates,
+    settings: TasksSettings,
 ) -> tuple[dict[str, Activation], bool]:
-    percent = []
+    """One task's activations, and whether their effects are in percent."""
+    percent: dict[bool, Path] = {}
 
     def read(i: int) -> Floats:
-        run = series[plan.runs[i]]
+        # Opened here, so that only one run's file is in memory at a time.
+        run = load(sampled[plan.runs[i]], SampledRun)
         values, scaled = percent_change(np.asarray(run.values[:, plan.timings[i].keep]))
-        percent.append(scaled)
+        percent.setdefault(scaled, runs[plan.runs[i]].bold.files[0])
+        if len(percent) > 1:
+            expected = f"a run with its mean signal, as {percent[True].name} is"
+            remedy = "Effects in two units cannot be pooled: give all runs as fMRIPrep wrote them."
+            raise InputError(Problem(percent[False], expected, "a demeaned run", remedy))
         return _moved(values, run.nodes, nodes)
 
-    return fit_task(plan.model, plan.contrasts, read, settings.min_repeats), all(percent)
+    return fit_task(plan.model, plan.contrasts, read, settings.min_repeats), True in percent
 
 
 def _moved(values: Floats, source: Grayordinates, target: Grayordinates) -> Floats:
@@ -118,7 +129,7 @@ def _methods(
             f"a finite impulse response of {settings.fir_length:g} s for "
             f"{', '.join(plan.model.fir)}, and {settings.sustained} regressors for any blocks"
         )
-    nuisance = ", ".join(["a level", *settings.confounds]) + " and a slope for each run"
+    nuisance = ", ".join([*settings.confounds, "a level and a slope for each run"])
     tests = {
         True: f"effects were t-tested across {plan.model.unit}s",
         False: "effects with too few repeats were tested against the AR(1) noise within runs",
@@ -127,8 +138,9 @@ def _methods(
         tests[kind] for kind in sorted({m.across for m in maps.values()}, reverse=True)
     )
     return (
-        f"Task {task} was modelled in each {plan.model.unit} with {design}, beside {nuisance}; "
-        f"{used}, and t was converted to z."
+        f"Task {task} was modelled in each {plan.model.unit} with nilearn (Abraham et al. 2014), "
+        f"using {design}, beside {nuisance}; {used}, and t was converted to z (D'Andrea et al. "
+        "2023)."
     )
 
 
@@ -192,6 +204,6 @@ def _means(fitted: TaskMaps, parcellation: Parcellation) -> pd.DataFrame:
 def activation_panel(key: str, table: pd.DataFrame, colors: Mapping[str, str]) -> Panel:
     """Radar of one set, from rows of task, contrast, subnetwork, z and perhaps sem."""
     spokes = table.assign(spoke=table["task"] + ": " + table["contrast"])
-    caption = f"{TITLES[key]}: mean z of each contrast."
+    caption = f"{TITLES[key]}: each contrast's z, averaged over the nodes of each."
     caption += " Mean and standard error across people." if "sem" in table else ""
     return Panel(f"{key}Activation", plot_profiles(spokes, "spoke", "z", colors, "mean z"), caption)

@@ -1,6 +1,6 @@
 """Comparing subnetworks across people.
 
-Tables are long, with a `participant_id` column. A person's sessions are averaged first.
+Tables are long, with a `participant_id` column.
 """
 
 from collections.abc import Sequence
@@ -29,13 +29,15 @@ def compare_columns(wide: pd.DataFrame) -> pd.DataFrame:
     return paired_tests(wide).rename(columns={"mean": "difference"})
 
 
-def compare_subnetworks(table: pd.DataFrame, measure: str, value: str) -> pd.DataFrame:
-    """Paired t-tests between subnetworks at each level of `measure`, with one FDR over all."""
-    parts = [
-        compare_columns(by_person(rows, "subnetwork", value)).assign(**{measure: level})
-        for level, rows in table.groupby(measure, sort=False)
+def compare_subnetworks(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
+    """Paired t-tests between subnetworks for each combination of `keys`, with one FDR over all."""
+    rows = [
+        (*level, *test)
+        for level, part in table.groupby(list(keys), sort=False)
+        for test in compare_columns(by_person(part, "subnetwork", value))[_TESTS].to_numpy()
     ]
-    return _corrected(parts, measure)
+    tests = pd.DataFrame(rows, columns=[*keys, *_TESTS])
+    return tests.assign(q=fdr(tests["p"]))
 
 
 def align_pairs(connectivity: pd.DataFrame) -> pd.DataFrame:
@@ -49,12 +51,4 @@ def align_pairs(connectivity: pd.DataFrame) -> pd.DataFrame:
 def compare_partners(connectivity: pd.DataFrame) -> pd.DataFrame:
     """Paired t-tests of each subnetwork's connectivity with one other against another."""
     mirrored = connectivity.rename(columns={"subnetwork": "target", "target": "subnetwork"})
-    return compare_subnetworks(pd.concat([connectivity, mirrored]), "target", "z")
-
-
-def _corrected(parts: list[pd.DataFrame], measure: str) -> pd.DataFrame:
-    filled = [part[[measure, *_TESTS]] for part in parts if len(part)]
-    tests = (
-        pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=[measure, *_TESTS])
-    )
-    return tests.assign(q=fdr(tests["p"]))
+    return compare_subnetworks(pd.concat([connectivity, mirrored]), ["target"], "z")

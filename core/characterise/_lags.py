@@ -50,7 +50,7 @@ def near_events(series: RestSeries, nodes: Mask, settings: LagsSettings) -> Mask
         top = block.mean(axis=1) + settings.event_height * block.std(axis=1)
         high += (block > top[:, None]).sum(axis=0)
     near = np.zeros(len(high), bool)
-    for event in np.flatnonzero(high >= max(1, settings.event_share / 100 * len(rows))):
+    for event in np.flatnonzero(high >= max(1, settings.event_percent / 100 * len(rows))):
         run = series.run[event]
         seconds = np.abs(series.frame - series.frame[event]) * series.tr[run]
         near |= (series.run == run) & (seconds <= settings.event_window + 1e-6)

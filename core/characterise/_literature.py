@@ -108,7 +108,7 @@ def annotate(
     """
     studies = {
         name: matching_studies(
-            literature, found, distance=settings.distance, share=settings.share / 100
+            literature, found, distance=settings.distance, share=settings.region_share
         )
         for name, found in regions.items()
     }

@@ -21,28 +21,26 @@ class AnnotationSettings:
     exclude: Path | None = setting(
         None, "Text file of terms to leave out. Default: a built-in, model-labelled list."
     )
-    sets: tuple[str, ...] = setting(
+    maps: tuple[str, ...] = setting(
         ("cinguloopercular", "striatal", "custom"),
         "Maps to annotate, where they exist.",
         choices=("cinguloopercular", "striatal", "custom", "networks"),
     )
-    overlap: float = setting(
-        10.0,
+    group_share: float = setting(
+        0.1,
         "Group regions are where more than this share of people have the subnetwork.",
-        unit="%",
         minimum=0,
-        maximum=99,
+        maximum=0.99,
     )
     min_area: float = setting(20.0, "Smaller patches are not regions.", unit="mm²", minimum=0)
     distance: float = setting(
         2.0, "A peak this near a region lies on it.", unit="mm", minimum=0, maximum=50
     )
-    share: float = setting(
-        30.0,
+    region_share: float = setting(
+        0.3,
         "Share of a subnetwork's regions on which a matching study has peaks.",
-        unit="%",
         minimum=0,
-        maximum=100,
+        maximum=1,
     )
     min_studies: int = setting(10, "Matching studies needed to test a subnetwork.", minimum=2)
     alpha: float = setting(0.05, "Significance level of terms.", minimum=0, maximum=1)

@@ -12,7 +12,7 @@ class ConnectivitySettings:
 
     labels: Path | None = setting(
         None,
-        "Your own subnetworks, as a CIFTI dlabel file. They are characterised as the set `custom`, "
+        "Your own subnetworks, as a CIFTI dlabel file. They are characterised as the map `custom`, "
         "beside the cingulo-opercular and striatal ones. `{subject}` in the path stands for the "
         "participant's label.",
     )

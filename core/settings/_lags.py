@@ -33,8 +33,8 @@ class LagsSettings:
     )
     event_network: str = setting("Cingulo-opercular", "The network in which events are sought.")
     event_height: float = setting(5.0, "Signal that a vertex must exceed.", unit="SD", minimum=0)
-    event_share: float = setting(
-        0.1, "Share of vertices that must exceed it at once.", unit="%", minimum=0, maximum=100
+    event_percent: float = setting(
+        0.1, "Vertices that must exceed it at once.", unit="%", minimum=0, maximum=100
     )
     event_window: float = setting(6.0, "Time used on each side of an event.", unit="s", minimum=0)
     min_events: int = setting(

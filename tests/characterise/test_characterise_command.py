@@ -44,7 +44,7 @@ def out(study, pfmap, real_data):
             *("--analyses", "lags", "tasks", "annotation", "--derivatives", f"raw={study / 'raw'}"),
             *("--connectivity-labels", labels, "--lags-networks", "Cingulo-opercular"),
             *("--annotation-database", real_data / "neurosynth"),
-            *("--annotation-sets", "custom", "--annotation-min-studies", "60"),
+            *("--annotation-maps", "custom", "--annotation-min-studies", "60"),
         )
     return study / "out"
 
@@ -102,7 +102,7 @@ def test_each_condition_activates_its_own_subnetwork(out):
 def test_group_annotation_finds_the_motor_subnetwork_and_says_what_to_relax(out):
     terms = table(out / "group", "*seg-custom_desc-neurosynth_terms.tsv").set_index("term")
     assert terms.loc["17_motor_cortex_hand", "subnetwork"] == "Action"
-    assert "--annotation-share" in warnings(out / "group", "annotation")
+    assert "--annotation-region-share" in warnings(out / "group", "annotation")
 
 
 def test_all_faults_of_events_are_listed_before_computing(study, pfmap, tmp_path):

@@ -28,7 +28,7 @@ def long_table():
 
 
 def test_one_false_discovery_rate_covers_all_networks_and_pairs():
-    tests = compare_subnetworks(long_table(), "target", "z")
+    tests = compare_subnetworks(long_table(), ["target"], "z")
     pairs = [(t, a, b) for t in (0, 1) for a, b in ((0, 1), (0, 2), (1, 2))]
     expected = [stats.ttest_rel(VALUES[:, t, a], VALUES[:, t, b]) for t, a, b in pairs]
     np.testing.assert_allclose(tests["t"], [test.statistic for test in expected])
@@ -37,10 +37,9 @@ def test_one_false_discovery_rate_covers_all_networks_and_pairs():
     )
 
 
-def test_sessions_do_not_count_as_people_and_absent_subnetworks_do_not_count():
-    table = long_table()
-    table = pd.concat([table, table]).query("not (participant_id == 0 and subnetwork == 'C')")
-    assert compare_subnetworks(table, "target", "z")["n"].tolist() == [8, 7, 7] * 2
+def test_absent_subnetworks_do_not_count():
+    table = long_table().query("not (participant_id == 0 and subnetwork == 'C')")
+    assert compare_subnetworks(table, ["target"], "z")["n"].tolist() == [8, 7, 7] * 2
     means = group_means(table, ["target", "subnetwork"], "z").set_index(["target", "subnetwork"])
     assert means.loc[("Y", "C"), "sem"] == pytest.approx(stats.sem(VALUES[1:, 1, 2]))
 
