@@ -12,13 +12,14 @@ from pfmap.core._owner import Owner
 from pfmap.core._section import Panel, Section
 from pfmap.core.denoise._cleaning import Denoiser
 from pfmap.core.denoise._confounds import GLOBAL
-from pfmap.core.denoise._methods import recipe_methods
+from pfmap.core.denoise._methods import denoising_citations, denoising_methods
 from pfmap.core.denoise._quality import RunQuality
 from pfmap.core.denoise._recipe import Recipe
 from pfmap.core.denoise._summary import run_table
 from pfmap.core.formats._connectivity import connectivity_bytes, open_cohort
 from pfmap.core.formats._grid_sampling import Sampling, sample_on_grids, voxel_space
 from pfmap.core.formats._rois import RegionChoice, read_regions
+from pfmap.core.formats._tedana import doubtful_rejections
 from pfmap.core.formats._tissue_signals import load_confounds
 from pfmap.core.formats._work import load
 from pfmap.core.parcellate._cohort import Cohort
@@ -49,7 +50,9 @@ class CompactRun(Step):
     ) -> dict[str, Path]:
         regions, confounds = read_regions(choice), load_confounds(run, recipe)
         seeds, brain, series = sample_on_grids(run, regions, sampling, threads=self.threads)
+        notes = []
         if recipe.name == "multiecho":
+            notes = doubtful_rejections(run.components[1]) if len(run.components) == 2 else []
             grey = ~brain.is_voxel
             grey[~grey] = regions.anatomy.at(brain.coords[~grey]) > 0
             mean = series[len(seeds) :].mean(axis=0, dtype=np.float64, where=grey[:, None])
@@ -59,17 +62,7 @@ class CompactRun(Step):
         if not denoiser.left_out:
             space = str(voxel_space(run))
             found = compact_run(seeds, brain, denoiser.apply(series), space, halve=halve)
-        quality = RunQuality(
-            *(run.label, recipe.name, run.tr, denoiser.keep, denoiser.censoring.fd),
-            fd_threshold=recipe.fd_threshold,
-            before=np.empty((0, run.n_frames)),
-            after=None,
-            groups=np.array([]),
-            n_regressors=denoiser.n_regressors,
-            degrees_of_freedom=denoiser.degrees_of_freedom,
-            left_out=denoiser.left_out,
-            notes=denoiser.notes,
-        )
+        quality = denoiser.quality(run.label, notes)
         return {"compact": self.save("compact", RunConnectivity(found, quality))}
 
 
@@ -104,15 +97,15 @@ def _runs_section(
     warnings = [
         f"{run.label} is not in the clusters: {run.left_out}." for run in runs if run.left_out
     ]
-    warnings += [
-        f"For the clusters: {note}" for note in dict.fromkeys(n for r in runs for n in r.notes)
-    ]
+    for note in dict.fromkeys(note for run in runs for note in run.notes):
+        labels = [run.label for run in runs if note in run.notes]
+        warnings.append(note if len(labels) == len(runs) else f"{', '.join(labels)}: {note}")
     smoothed = "Series" if sampling.smooth_seeds else "Series outside the ROIs"
     methods = [
         f"For functional clustering, ROIs were resampled to {sampling.roi_voxel:g} mm and other "
         f"voxels to {sampling.target_voxel:g} mm.",
         f"{smoothed} were smoothed at {sampling.fwhm:g} mm FWHM." if sampling.fwhm else "",
-        *dict.fromkeys(map(recipe_methods, recipes)),
+        *denoising_methods(recipes, runs),
     ]
     caption = "Each run's frames, mean framewise displacement (mm) and degrees of freedom left."
     return Section(
@@ -123,7 +116,7 @@ def _runs_section(
         warnings=warnings,
         panels=[Panel("clusterRunsTable", run_table(runs), caption)],
         methods=" ".join(filter(None, methods)),
-        citations=("xia2019",) if recipes[0].name == "xia" else ("jung2014", "behzadi2007"),
+        citations=denoising_citations(recipes),
     )
 
 

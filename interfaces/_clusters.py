@@ -10,7 +10,7 @@ from pfmap.core._errors import InputError, Problem
 from pfmap.core._owner import Owner
 from pfmap.core._section import Panel, Section
 from pfmap.core.figures._clusters import plot_on_atlas, plot_stability
-from pfmap.core.figures._style import label_colors
+from pfmap.core.figures._colors import label_colors
 from pfmap.core.formats._derivatives import Derivatives
 from pfmap.core.formats._work import load
 from pfmap.core.parcellate._cohort import Cohort
@@ -47,19 +47,20 @@ class DescribeDivision(Step):
         row = found.summary.set_index("k").loc[k]
         noise = f" (smoothed noise {row['noise_ari']:.2f})" if "noise_ari" in row else ""
         facts = {
-            f"{name}: optimal K": str(found.optimal or "none"),
-            f"{name}: halves at K = {k}": f"adjusted Rand {row['ari']:.2f}{noise}",
+            "Optimal K": str(found.optimal or "none"),
+            f"Halves at K = {k}": f"adjusted Rand {row['ari']:.2f}{noise}",
         }
         if match is not None:
-            facts[f"{name}: K = 2 against caudate and putamen"] = f"{match:.0%} of voxels agree"
-        minima = ", ".join(map(str, sorted(found.minima))) or "none"
+            facts["K = 2 against caudate and putamen"] = f"{match:.0%} of voxels agree"
+        at = ", ".join(map(str, sorted(found.minima)))
+        minima = f"a local minimum at K = {at}" if at else "no local minimum"
         units = "people" if len(people.people) > 1 else "runs (or of the only run)"
         out.section(
             Section(
                 f"kmeans{name}",
                 f"Functional clusters: {name}",
                 order=62,
-                text=[f"Local minima of the variation of information, at K: {minima}."],
+                text=[f"The variation of information between halves has {minima}."],
                 facts=facts,
                 warnings=_warnings(found),
                 panels=_panels(found, people),
@@ -95,7 +96,7 @@ def _write(out: Derivatives, found: Division, cohort: Cohort, match: float | Non
     assert nodes.affine is not None
     for k, labels in found.solutions.items():
         about: dict[str, object] = {"Optimal": k == found.optimal, "Chosen": k == found.chosen}
-        about |= {"RoiAtlas": Path(cohort.regions.rois[found.roi].atlas.source).name}
+        about |= {"ROIAtlas": Path(cohort.regions.rois[found.roi].atlas.source).name}
         if k == 2 and match is not None:
             about["AgreementWithCaudateAndPutamen"] = match
         volume, table = nodes.to_volume(labels), cluster_table(found, labels)
@@ -108,20 +109,20 @@ def _write(out: Derivatives, found: Division, cohort: Cohort, match: float | Non
 
 
 def _warnings(found: Division) -> list[str]:
-    name, k, splits = found.roi, found.chosen, len(found.stability.vi)
+    k, splits = found.chosen, len(found.stability.vi)
     warnings = []
     if found.optimal is None:
-        why = "one split cannot test" if splits == 1 else "no K meets"
-        warnings.append(f"{name}: {why} the rule for the optimal K. K = {k} is used instead.")
+        why = "One split cannot test" if splits == 1 else "No K meets"
+        warnings.append(f"{why} the rule for the optimal K. K = {k} is used instead.")
     elif splits < _FEW_SPLITS:
         warnings.append(
-            f"{name}: the data can be halved in only {splits} ways, so the test has little power "
+            f"The data can be halved in only {splits} ways, so the test has little power "
             "and the optimal K tends to be the first one tested."
         )
     row = found.summary.set_index("k").loc[k]
     if "noise_ari" in row and row["ari"] <= row["noise_ari_95"]:
         warnings.append(
-            f"{name}: at K = {k} halves of the runs agree no better than smoothed noise can. "
+            f"At K = {k} halves of the runs agree no better than smoothed noise can. "
             "These clusters may reflect only the ROI's shape."
         )
     return warnings
@@ -142,8 +143,9 @@ def _panels(found: Division, cohort: Cohort) -> list[Panel]:
         "vi, ari: between halves. t, p: VI against K − 1. distance: summed, to the centroids. "
         "compactness: the share of neighbouring voxels with one label."
     )
+    rows = "The clusters, a row for each K shown. Each keeps its number and colour as K grows."
     return [
-        Panel(f"{name}Slices", slices, "A cluster keeps its number and colour as K grows."),
+        Panel(f"{name}Slices", slices, rows),
         Panel(f"{name}Stability", plot_stability(found), curves),
         Panel(f"{name}Table", found.summary.round(3), columns),
     ]

@@ -1,21 +1,24 @@
 """Tract maps, resting maps and connectivity fingerprints of any parcellation."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from pfmap.core._arrays import Ints
+from pfmap.core._arrays import Floats, Ints
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._owner import Owner
 from pfmap.core._section import Panel, Section
 from pfmap.core.figures._clusters import plot_on_atlas
+from pfmap.core.figures._colors import label_colors
 from pfmap.core.figures._radar import plot_radar
 from pfmap.core.formats._atlas import read_atlas
 from pfmap.core.formats._connectivity import open_cohort
 from pfmap.core.formats._derivatives import Derivatives
+from pfmap.core.formats._map_store import stored_maps
 from pfmap.core.formats._parcels import (
     ParcelFile,
     chosen_parcellations,
@@ -72,12 +75,12 @@ class _Account:
         return list(self.parcels.names.values())
 
     def fits(self, space: str, modality: str) -> bool:
-        own, name = self.file.space or space, self.file.name
+        own = self.file.space or space
         fits = same_template(own, space)
         if own != space:
             result = "they are compared without a transform" if fits else "they are not compared"
             self.warnings.append(
-                f"{name} is in {own} and the {modality} data in {space}: {result}."
+                f"The parcellation is in {own} and the {modality} data in {space}: {result}."
             )
         return fits
 
@@ -106,7 +109,7 @@ class DescribeSubregions(Step):
         )
         for account in accounts:
             if cohort and account.fits(cohort.space, "resting"):
-                _add_resting(out, account, cohort, targets, settings, inference, self.threads)
+                _add_resting(self, account, cohort, targets, settings, inference)
             if account.reach and len(account.names) > 1:
                 _add_fingerprints(out, account, targets, settings, seed)
             out.section(_section(account, settings))
@@ -124,7 +127,7 @@ def _add_tracts(
     fitting = {a.file.name: a for a in accounts if a.fits(space, "tract")}
     people = {result.owner.name: partial(read_tracts, result) for result in results}
     parcellations = {name: account.parcels for name, account in fitting.items()}
-    found = tract_reach(people, parcellations, targets, grid, settings.tract_common / 100)
+    found = tract_reach(people, parcellations, targets, grid, settings.tract_group_share)
     for name, account in fitting.items():
         reach = found.get(name)
         if lacking := [person for person in people if not reach or person not in reach.strengths]:
@@ -133,8 +136,8 @@ def _add_tracts(
                 if reach
                 else "It has no tract maps"
             )
-            cause = "a subregion lies outside the seeds with stored tracts (--spectral-seeds)"
-            account.warnings.append(f"{name}: {cause}. {result}.")
+            cause = "A subregion lies outside the seeds with stored tracts (--spectral-seeds)"
+            account.warnings.append(f"{cause}. {result}.")
         if reach is None:
             continue
         reached = reach.maps.any(axis=0)
@@ -148,51 +151,52 @@ def _add_tracts(
             out, nodes, maps, account.names, text, space=space, seg=name, stat="mean", desc="tracts"
         )
         if not same_template(space, "MNI152") and not (settings.atlas or settings.roi_atlas):
-            account.warnings.append(f"{name}: fingerprints need --clusters-atlas in {space}.")
+            account.warnings.append(f"Fingerprints need --clusters-atlas in {space}.")
             continue
         account.reach["anatomical"] = reach
         rows = dict(zip(account.names[:_ROWS_DRAWN], np.log1p(maps), strict=False))
         figure = plot_on_atlas(nodes, rows, targets.atlas, unit="log(1 + probability × mm)")
-        caption = f"Mean tracts, where over {settings.tract_common:g}% of people have them."
+        caption = f"Mean tracts, where over {settings.tract_group_share:.0%} of people have them."
         account.panels.append(Panel(f"{name}Tracts", figure, caption))
 
 
 def _add_resting(
-    out: Derivatives,
+    step: Step,
     account: _Account,
     cohort: Cohort,
     targets: Targets,
     settings: ClustersSettings,
     inference: Inference,
-    threads: int,
 ) -> None:
-    name = account.file.name
+    name, out = account.file.name, step.derivatives(Owner())
     if lacking := uncovered(cohort, account.parcels, settings.min_coverage):
         account.warnings.append(
-            f"{name} has no resting maps: too little of {', '.join(lacking)} was stored. Run the "
+            f"No resting maps: too little of {', '.join(lacking)} was stored. Run the "
             "participant level with --clusters-parcellations, or a smaller --clusters-roi-voxel."
         )
         return
-    z, labels = (
-        resting_maps(cohort, account.parcels, settings.min_patch),
-        targets.atlas.on(cohort.brain),
-    )
-    means = (np.array([targets.means(labels, row) for row in person]) for person in z)
-    grey = cohort.regions.anatomy.on(cohort.brain) > 0
-    nodes, z = cohort.brain[grey], z[:, :, grey]
-    strengths = dict(zip(cohort.people, list(means), strict=True))
-    account.reach["functional"] = reach = Reach(z.mean(axis=0), strengths)
+    labels, grey = targets.atlas.on(cohort.brain), cohort.regions.anatomy.on(cohort.brain) > 0
+    nodes, strengths = cohort.brain[grey], {}
+    shortfall, touching = inference.shortfall(len(cohort.people)), cohort.adjacency(nodes)
+
+    def measured() -> Iterator[Floats]:
+        maps = resting_maps(cohort, account.parcels, settings.min_patch)
+        for person, z in zip(cohort.people, maps, strict=True):
+            strengths[person] = np.array([targets.means(labels, row) for row in z])
+            yield z[:, grey]
+
+    with stored_maps(measured(), step.folder) as (mean, stored):
+        tests = [] if shortfall else inference.test(stored, touching, step.threads)
+    account.reach["functional"] = reach = Reach(mean, strengths)
     write = partial(write_maps, out, nodes, space=cohort.space, seg=name, desc="resting")
     write(
         reach.maps, account.names, "Mean Fisher-z correlation with each subregion.", stat="effect"
     )
     rows, unit = dict(zip(account.names[:_ROWS_DRAWN], reach.maps, strict=False)), "Fisher z"
     caption = "Correlation with each subregion; not tested."
-    if shortfall := inference.shortfall(len(z)):
+    if shortfall:
         account.warnings.append(shortfall)
     else:
-        touching = cohort.adjacency(nodes)
-        tests = inference.test(z, touching, threads)
         surviving = np.array([test.surviving(inference.alpha) for test in tests])
         shared = conjunction(surviving, touching, settings.conjunction_size)
         write(np.array([test.t for test in tests]), account.names, "One-sample t.", stat="t")
@@ -216,7 +220,7 @@ def _add_fingerprints(
         stacks = [np.array(list(reach.strengths.values())) for reach in account.reach.values()]
         columns = targets.strongest(stacks, account.parcels, settings.fingerprint_size)
     if not len(columns):
-        account.warnings.append(f"{name} reaches no region of the atlas, so has no fingerprints.")
+        account.warnings.append("No fingerprints: no region of the atlas is reached.")
         return
     ratios = {
         modality: {
@@ -231,17 +235,31 @@ def _add_fingerprints(
     out.table(cosines, "tests", seg=name, desc="cosine")
     for modality, people in ratios.items():
         mean = prints.mean(modality).rename(columns=in_words)
-        figure = plot_radar(mean, title=f"{modality.capitalize()} fingerprints")
-        caption = f"Each subregion's share of the connection to each target (n = {len(people)})."
+        figure = plot_radar(
+            mean, colors=label_colors(len(mean)), title=f"{modality.capitalize()} fingerprints"
+        )
+        caption = (
+            f"Each subregion's share of the connection to each target (n = {len(people)}). The "
+            "shares on a spoke sum to 1."
+        )
         account.panels.append(Panel(f"{name}{modality.capitalize()}", figure, caption))
     caption = "A small p means that two fingerprints differ. n_both: people who are in both sets."
     account.panels.append(Panel(f"{name}Cosines", cosines.round(3), caption))
 
 
+def _in_words(seg: str) -> str:
+    """`spectralStriatumSplit1` is `the spectral clusters of Striatum Split 1`."""
+    for prefix, method in (("kmeans", "K-means"), ("spectral", "spectral")):
+        if seg.startswith(prefix):
+            region = re.sub(r"(?<=[a-z])(?=[A-Z\d])", " ", seg.removeprefix(prefix))
+            return f"the {method} clusters of {region}"
+    return seg
+
+
 def _section(account: _Account, settings: ClustersSettings) -> Section:
     methods = {
         "anatomical": "Subregions' tract maps were averaged, and masked to voxels reached in over "
-        f"{settings.tract_common:g}% of people.",
+        f"{settings.tract_group_share:.0%} of people.",
         "functional": "Subregions' mean resting series were correlated with the grey matter.",
     }
     sentences = [methods[modality] for modality in account.reach]
@@ -252,7 +270,7 @@ def _section(account: _Account, settings: ClustersSettings) -> Section:
         )
     return Section(
         f"fingerprints{account.file.name}",
-        f"Connections of {account.file.name}, {len(account.names)} subregions",
+        f"Connections of {_in_words(account.file.name)}, {len(account.names)} subregions",
         order=78,
         warnings=account.warnings,
         panels=account.panels,

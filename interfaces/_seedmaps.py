@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import accumulate, permutations
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from pfmap.core._section import Panel, Section
 from pfmap.core.figures._clusters import plot_connections, plot_on_atlas
 from pfmap.core.formats._atlas import read_atlas
 from pfmap.core.formats._derivatives import Derivatives
+from pfmap.core.formats._map_store import stored_maps
 from pfmap.core.formats._rois import file_label
 from pfmap.core.formats._statmaps import write_maps
 from pfmap.core.formats._work import load
@@ -24,9 +25,9 @@ from pfmap.core.parcellate._cohort import Cohort
 from pfmap.core.parcellate._division import Division
 from pfmap.core.parcellate._lattice import label_means
 from pfmap.core.parcellate._profiles import fisher_z
-from pfmap.core.parcellate._seedmaps import connection_tests, joint_betas, seed_weights
+from pfmap.core.parcellate._seedmaps import connection_tests, region_series, seed_maps, seed_weights
 from pfmap.core.stats._peaks import cluster_peaks
-from pfmap.core.stats._signflip import ClusterTest, cluster_test, people_needed
+from pfmap.core.stats._signflip import ClusterTest, Maps, cluster_test, people_needed
 from pfmap.interfaces._base import Step
 
 _PEAK_REACH_MM = 5.0
@@ -44,18 +45,19 @@ class Inference:
     def shortfall(self, people: int) -> str | None:
         """Why no cluster could reach `alpha`, if none could."""
         if people < people_needed(self.alpha):
-            needs = f"{people_needed(self.alpha)} people, and there are {people}"
+            needs = f"{people_needed(self.alpha)} people, and the group has {people}"
         elif (self.permutations + 1) * self.alpha < 1:
             needs = f"more than {self.permutations} sign flips"
         else:
             return None
         return f"Cluster-level p of {self.alpha:g} needs {needs}, so only effect maps are given."
 
-    def test(self, maps: Floats, touching: sparse.csr_array, threads: int) -> list[ClusterTest]:
-        """A test for each seed of (people, seeds, nodes) maps."""
+    def test(
+        self, seeds: Sequence[Maps], touching: sparse.csr_array, threads: int
+    ) -> list[ClusterTest]:
+        """A test of each seed's maps."""
         options = {"permutations": self.permutations, "seed": self.seed, "threads": threads}
-        each = maps.swapaxes(0, 1)
-        return [cluster_test(one, touching, voxel_p=self.voxel_p, **options) for one in each]
+        return [cluster_test(maps, touching, voxel_p=self.voxel_p, **options) for maps in seeds]
 
 
 def _seeds(
@@ -92,30 +94,26 @@ class SeedMaps(Step):
         out, regions = self.derivatives(Owner()), read_atlas(atlas, group.anatomy)
         shortfall, touching = inference.shortfall(len(group.people)), group.adjacency(group.brain)
         warnings, panels = [shortfall] if shortfall else [], []
-        for k, weights in _seeds(group, found, map_k, min_patch).items():
-            betas = np.empty((len(group.people), k, len(group.brain)), np.float32)
-            try:
-                for row, person in enumerate(progress(group.people.values(), "Seed maps")):
-                    betas[row] = joint_betas(weights @ person.seeds(), person.brain())
-            except np.linalg.LinAlgError:
-                name = list(group.people)[row]
-                warnings.append(f"{found.roi}: {name} has too little data for {k} seeds at once.")
-                continue
-            tests = [] if shortfall else inference.test(betas, touching, self.threads)
-            peaks = _peaks(tests, _names(found.roi, k), group, touching, regions, inference.alpha)
-            maps = {"effect": betas.mean(axis=0)}
-            if tests:
-                maps["t"] = np.array([test.t for test in tests])
-                maps["tCorrected"] = np.array([test.surviving(inference.alpha) for test in tests])
-            _write(out, group, found.roi, maps, peaks)
-            if k == found.chosen:
-                panels = _map_panels(group, found.roi, maps, peaks)
-        methods = "Seed maps regressed each node on the mean series of all clusters at once."
-        tested = (
-            f" Group t maps were thresholded at p < {inference.voxel_p:g} for each sign, and "
-            f"cluster extent was corrected at {inference.alpha:g} by sign flipping (Nichols and "
-            "Holmes 2002)."
-        )
+        solutions = _seeds(group, found, map_k, min_patch)
+        people = progress(group.people.values(), "Seed maps")
+        betas = (seed_maps(person, list(solutions.values())) for person in people)
+        with stored_maps(betas, self.folder) as (mean, stored):
+            for k, end in zip(solutions, accumulate(solutions), strict=True):
+                maps, own = {"effect": mean[end - k : end]}, stored[end - k : end]
+                if lacking := [n for i, n in enumerate(group.people) if np.isnan(own[0][i][0])]:
+                    names = ", ".join(lacking)
+                    warnings.append(f"No maps at K = {k}: too little data for them in {names}.")
+                    continue
+                tests = [] if shortfall else inference.test(own, touching, self.threads)
+                peaks = _peaks(
+                    tests, _names(found.roi, k), group, touching, regions, inference.alpha
+                )
+                if tests:
+                    maps["t"] = np.array([test.t for test in tests])
+                    maps["tCorrected"] = np.array([t.surviving(inference.alpha) for t in tests])
+                _write(out, group, found.roi, maps, peaks)
+                if k == found.chosen:
+                    panels = _map_panels(group, found.roi, maps, peaks)
         out.section(
             Section(
                 f"seedMaps{found.roi}",
@@ -123,10 +121,21 @@ class SeedMaps(Step):
                 order=64,
                 warnings=warnings,
                 panels=panels,
-                methods=methods + tested * (not shortfall),
+                methods=_methods(inference, tested=not shortfall),
                 citations=("jung2014",) + ("nichols2002",) * (not shortfall),
             )
         )
+
+
+def _methods(inference: Inference, *, tested: bool) -> str:
+    test = (
+        f"Group t maps were thresholded at p < {inference.voxel_p:g} for each sign, and cluster "
+        f"extent was corrected at {inference.alpha:g} by sign flipping (Nichols and Holmes 2002)."
+    )
+    return (
+        "Seed maps regressed each node on the mean series of all clusters at once (Jung et al. "
+        f"2014). {test if tested else 'They were averaged across people, and not tested.'}"
+    )
 
 
 def _peaks(
@@ -210,7 +219,8 @@ class RoiToRoi(Step):
         names = [regions.names[index] for index in present]
         tables = [_tests(z, seed, names) for seed, z in to_atlas.items()]
         out, connections = self.derivatives(Owner()), pd.concat(tables)
-        out.table(connections, "connections", atlas=file_label(atlas) if atlas else "Desikan")
+        units, label = {"Units": "Fisher z"}, file_label(atlas) if atlas else "Desikan"
+        out.table(connections, "connectivity", units, atlas=label)
         panels = [
             _matrix("roiToRoiAtlas", connections, found, alpha, "the atlas's strongest regions")
         ]
@@ -219,7 +229,7 @@ class RoiToRoi(Step):
                 _tests(z, seed, _names(*other)).assign(target_roi=other[0], target_k=other[1])
                 for (seed, other), z in between.items()
             )
-            out.table(connections, "connections", desc="clusters")
+            out.table(connections, "connectivity", units, desc="clusters")
             chosen = connections["target_k"] == [found[r].chosen for r in connections["target_roi"]]
             panels.append(
                 _matrix("roiToRoiClusters", connections[chosen], found, alpha, "each other")
@@ -234,7 +244,7 @@ class RoiToRoi(Step):
                 panels=panels,
                 methods="Mean series of clusters and of atlas regions were correlated. Across "
                 "people, Fisher z was tested with the false discovery rate controlled for each "
-                "cluster.",
+                "cluster (Benjamini and Hochberg 1995).",
                 citations=("benjamini1995",),
             )
         )
@@ -252,7 +262,7 @@ def _correlations(
     to_atlas: dict[_Solution, list[Floats]] = {seed: [] for seed in seeds}
     between: dict[tuple[_Solution, _Solution], list[Floats]] = {pair: [] for pair in apart}
     for person in cohort.people.values():
-        voxels, targets = person.seeds(), regions @ person.brain()
+        voxels, targets = person.seeds(), region_series(person, regions)
         series = {seed: weights @ voxels for seed, weights in seeds.items()}
         for seed, found in to_atlas.items():
             found.append(fisher_z(series[seed], targets))

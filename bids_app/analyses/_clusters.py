@@ -106,9 +106,10 @@ def _group(job: GroupJob) -> Stage:
     regions = _checked_regions(settings)
     cohort = open_cohort(files, RegionChoice.of(settings), settings.min_coverage)
     sizes = roi_sizes(regions, voxel_size(cohort.seeds), settings.k_range[1])
-    if not read_atlas(settings.atlas or settings.roi_atlas).on(cohort.brain).any():
+    atlas = read_atlas(settings.atlas or settings.roi_atlas)
+    if not atlas.on(cohort.brain).any():
         remedy = f"Use an atlas in {cohort.space}."
-        raise InputError(Problem(str(settings.atlas), "regions inside the brain", "none", remedy))
+        raise InputError(Problem(atlas.source, "regions inside the brain", "none", remedy))
     first, *others = cohort.people.values()
     units = len(files) if others else len(first.parts) - 1
     workflow = init_group_clusters_wf(files, sizes, settings, job.seed, job.threads, units)

@@ -36,7 +36,8 @@ def _group(job: GroupJob) -> Stage | None:
     settings = job.settings.clusters
     resting = connectivity_files(job) if "clusters" in analyses else {}
     # The tracts stage has already refused results that cannot be pooled.
-    tracts = [r for r in job.stored if r.analysis == "tracts" in analyses and has_template(r)]
+    stored = job.stored if "tracts" in analyses else []
+    tracts = [r for r in stored if r.analysis == "tracts" and has_template(r)]
     voxels = math.prod(read_tracts(tracts[0]).placement.seeds.grid.shape) if tracts else 0
     output_dir = str(job.study.request.output_dir)
     find = FindParcellations(output_dir=output_dir, analyses=analyses, given=_given(settings))

@@ -1,7 +1,7 @@
 """Several people's connectivity, lined up on the nodes that all of them have."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -20,6 +20,7 @@ from pfmap.core.parcellate._regions import Regions, thinned
 from pfmap.core.surface._mesh import Anatomy
 
 _MIN_TARGETS = 10
+_TILE = 4096
 _WORTH_A_WARNING = 0.95
 _REMEDY = (
     "Check the registration and the brain mask, and that the participant level ran with this ROI. "
@@ -50,15 +51,20 @@ class Person:
         """(seeds, components)."""
         return self.source.read("seeds", self.seed_rows)
 
-    def brain(self) -> Floats:
-        """(brain, components)."""
-        return self.source.read("brain", self.brain_rows)
+    def brain(self, nodes: Ints | slice, columns: slice = slice(None)) -> Floats:
+        """(nodes, components) of some of the cohort's brain nodes."""
+        return self.source.read("brain", self.brain_rows[nodes], columns)
+
+    def brain_tiles(self) -> Iterator[tuple[slice, Floats]]:
+        """The whole brain in order, a few nodes at a time: a long scan's takes a gigabyte."""
+        for start in range(0, len(self.brain_rows), _TILE):
+            yield (nodes := slice(start, start + _TILE)), self.brain(nodes)
 
     def z(self, seeds: Ints, targets: Ints, columns: slice, tile: slice = slice(None)) -> Floats:
         """Fisher-z correlations (seeds, targets in `tile`), within some columns of the factors."""
         return fisher_z(
             self.source.read("seeds", self.seed_rows[seeds], columns),
-            self.source.read("brain", self.brain_rows[targets[tile]], columns),
+            self.brain(targets[tile], columns),
         )
 
 

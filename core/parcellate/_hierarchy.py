@@ -35,7 +35,7 @@ def lineage(solutions: Mapping[int, Ints]) -> pd.DataFrame:
         counts = contingency(solutions[k], solutions[before])[1:, 1:]
         for cluster, row in enumerate(counts, 1):
             rows.append((k, cluster, row.sum(), row.argmax() + 1, row.max() / row.sum()))
-    return pd.DataFrame(rows, columns=["k", "cluster", "voxels", "parent", "share_from_parent"])
+    return pd.DataFrame(rows, columns=["k", "cluster", "voxels", "parent", "parent_share"])
 
 
 def correspondence(labels: Ints, reference: Ints) -> float:

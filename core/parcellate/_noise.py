@@ -39,8 +39,8 @@ def noise_agreement(
     nodes = cohort.seeds[rows]
     touching = neighbours(nodes, across_edges=False)
     smoother = _smoother(person.seeds()[rows], nodes.voxel)
-    brain = person.brain()[targets]
-    half = np.hstack([normalised(brain[:, a:b]) for a, b in list(pairwise(person.parts))[1::2]])
+    runs = list(pairwise(person.parts))[1::2]
+    half = np.hstack([normalised(person.brain(targets, slice(*edges))) for edges in runs])
     half -= half.mean(axis=0)
     # Noise looks alike in any basis, so only the strength of the targets' components matters.
     strength = np.sqrt(np.maximum(np.linalg.eigvalsh(half.T @ half), 0))

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pfmap.core._arrays import Floats, Ints
 from pfmap.core._grayordinates import Grayordinates
+from pfmap.core.parcellate._cohort import Person
 from pfmap.core.parcellate._lattice import label_means, neighbours
 from pfmap.core.stats._paired import one_sample_tests
 
@@ -28,12 +29,27 @@ def without_isolated(labels: Ints, touching: sparse.csr_array, min_size: int) ->
 def joint_betas(seeds: Floats, brain: Floats) -> Floats:
     """Regress zero-mean (nodes, frames) series on all (seeds, frames) at once: (seeds, nodes).
 
-    Each coefficient reflects what its seed explains beyond the others (Jung 2014).
+    Each coefficient reflects what its seed explains beyond the others (Jung 2014). All are NaN if
+    the seeds' series are linearly dependent.
     """
     if np.linalg.matrix_rank(seeds, rtol=1e-4) < len(seeds):
-        raise np.linalg.LinAlgError("the seeds' series are linearly dependent")
+        return np.full((len(seeds), len(brain)), np.nan, np.float32)
     inverse = np.linalg.pinv(np.asarray(seeds, dtype=np.float64).T).astype(np.float32)
     return np.asarray(inverse @ brain.T, dtype=np.float32)
+
+
+def seed_maps(person: Person, solutions: Sequence[sparse.csr_array]) -> Floats:
+    """(clusters, brain) `joint_betas` of one solution after another, given their `seed_weights`."""
+    voxels = person.seeds()
+    series = [weights @ voxels for weights in solutions]
+    return np.hstack(
+        [np.vstack([joint_betas(s, tile) for s in series]) for _, tile in person.brain_tiles()]
+    )
+
+
+def region_series(person: Person, regions: sparse.csr_array) -> Floats:
+    """(regions, components) from (regions, brain) averaging weights."""
+    return np.asarray(sum(regions[:, nodes] @ tile for nodes, tile in person.brain_tiles()))
 
 
 def seed_weights(
@@ -50,5 +66,5 @@ def connection_tests(z: Floats, seeds: Sequence[str], targets: Sequence[str]) ->
         one_sample_tests(pd.DataFrame(z[:, row], dtype=float)).assign(seed=seed, target=targets)
         for row, seed in enumerate(seeds)
     ]
-    table = pd.concat(tables, ignore_index=True).rename(columns={"mean": "z"})
-    return table[["seed", "target", "n", "z", "t", "p", "q"]]
+    table = pd.concat(tables, ignore_index=True)
+    return table[["seed", "target", "n", "mean", "t", "p", "q"]]

@@ -83,14 +83,13 @@ def uncovered(cohort: Cohort, parcels: Atlas, least: float) -> list[str]:
     ]
 
 
-def resting_maps(cohort: Cohort, parcels: Atlas, min_patch: int) -> Floats:
-    """(people, subregions, brain) Fisher-z correlations with each subregion's mean series."""
+def resting_maps(cohort: Cohort, parcels: Atlas, min_patch: int) -> Iterator[Floats]:
+    """Each person's (subregions, brain) Fisher-z correlations with each subregion's mean series."""
     wanted = np.array(list(parcels.names))
     weights = seed_weights(cohort.seeds, parcels.on(cohort.seeds), wanted, min_patch)
-    maps = np.empty((len(cohort.people), len(wanted), len(cohort.brain)), np.float32)
-    for row, person in zip(maps, cohort.people.values(), strict=True):
-        row[:] = fisher_z(weights @ person.seeds(), person.brain())
-    return maps
+    for person in cohort.people.values():
+        series = weights @ person.seeds()
+        yield np.hstack([fisher_z(series, tile) for _, tile in person.brain_tiles()])
 
 
 def tract_reach(
@@ -112,7 +111,7 @@ def tract_reach(
         sums[name] = sums.get(name, np.float32(0)) + maps
         counts[name] = counts.get(name, np.uint16(0)) + (maps > 0)
         used[name] += 1
-    masks = {name: counts[name] > common * used[name] for name in sums}
+    masks = {name: counts[name] > round(common * used[name], 9) for name in sums}
     labels = targets.atlas.at(grid.centres().reshape(-1, 3))
     inside = np.flatnonzero(labels)
     strengths: dict[str, dict[str, Floats]] = {name: {} for name in sums}

@@ -113,10 +113,9 @@ class ClustersSettings:
     conjunction_size: int = setting(
         50, "Smallest patch in the conjunction of resting maps.", unit="voxels", minimum=1
     )
-    tract_common: float = setting(
-        50.0,
-        "A group tract map keeps voxels found in more people than this.",
-        unit="%",
+    tract_group_share: float = setting(
+        0.5,
+        "A group tract map keeps voxels found in more than this share of people.",
         minimum=0,
-        maximum=99,
+        maximum=0.99,
     )

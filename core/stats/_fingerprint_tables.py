@@ -38,7 +38,10 @@ class Fingerprints:
         )
 
     def target_tests(self) -> pd.DataFrame:
-        """Paired t-tests between subregions for each target, with FDR over a pair's targets."""
+        """Paired t-tests between subregions for each target, with FDR over a pair's targets.
+
+        A target that a modality reaches in nobody has no rows for it.
+        """
         tables = {}
         for modality, people in self.ratios.items():
             values = np.array(list(people.values()))
@@ -46,7 +49,7 @@ class Fingerprints:
                 differences = pd.DataFrame(values[:, i] - values[:, j], columns=self.targets)
                 tables[modality, first, second] = one_sample_tests(differences)
         table = pd.concat(tables, names=["modality", "first", "second", "target"]).reset_index()
-        return table.rename(columns={"mean": "difference"})
+        return table[table["n"] > 0].rename(columns={"mean": "difference"})
 
     def cosine_tests(self, permutations: int, seed: int) -> pd.DataFrame:
         """Permutation tests between subregions in each modality, and between modalities."""

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numba import njit
@@ -9,6 +10,15 @@ from numpy.typing import NDArray
 from scipy import sparse, stats
 
 _FLIPS_AT_ONCE = 128
+_PEOPLE_AT_ONCE = 32
+
+
+class Maps(Protocol):
+    """A (nodes,) map for each person: a (people, nodes) array, or anything that reads its rows."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, person: int, /) -> NDArray[np.floating]: ...
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ def sign_flips(people: int, count: int, rng: np.random.Generator) -> NDArray[np.
 
 
 def cluster_test(
-    maps: NDArray[np.floating],
+    maps: Maps,
     neighbours: sparse.csr_array,
     *,
     voxel_p: float,
@@ -50,20 +60,20 @@ def cluster_test(
     seed: int,
     threads: int = 1,
 ) -> ClusterTest:
-    """Test (people, nodes) maps against zero, by the extent of clusters on a neighbour graph.
+    """Test people's maps against zero, by the extent of clusters on a neighbour graph.
 
     Positive and negative clusters each form at the one-sided ``voxel_p``; the correction covers
     both signs together. A node where everyone has the same value has t = 0.
     """
     people = len(maps)
-    if people < 2 or not np.isfinite(maps).all():
-        raise ValueError("a t map needs finite maps of at least two people")
-    values = np.where(np.ptp(maps, axis=0) > 0, maps, 0).astype(np.float64)
-    error = values.std(axis=0, ddof=1) / np.sqrt(people)
-    t = values.mean(axis=0) / np.where(error > 0, error, 1)
+    if people < 2:
+        raise ValueError("a t map needs at least two people")
+    mean, squares = _moments(maps)
+    error = np.sqrt(squares / (people - 1) / people)
+    t = mean / np.where(squares > 0, error, np.inf)
     # Flips leave each node's sum of squares alone, so t passes where the scaled sum does.
-    length = np.linalg.norm(values, axis=0)
-    scaled = (values / np.where(length > 0, length, 1)).astype(np.float32)
+    length = np.where(squares > 0, np.sqrt(squares + people * mean**2), np.inf)
+    scale = (1 / length).astype(np.float32)
     critical = stats.t.isf(voxel_p, people - 1)
     cut = float(critical * np.sqrt(people / (people - 1 + critical**2)))
     graph = (neighbours.indptr, neighbours.indices)
@@ -74,12 +84,33 @@ def cluster_test(
     order = np.argsort(-sizes, kind="stable")
     rank = np.append(0, np.argsort(order) + 1).astype(np.int32)
 
+    def largest(signs: NDArray[np.float32]) -> NDArray[np.int64]:
+        sums = np.zeros((len(signs), len(t)), np.float32)
+        for first in range(0, people, _PEOPLE_AT_ONCE):
+            some = range(first, min(first + _PEOPLE_AT_ONCE, people))
+            sums += signs[:, some] @ (np.array([maps[i] for i in some], np.float32) * scale)
+        found: NDArray[np.int64] = _largest(sums, cut, *graph)
+        return found
+
     flips = sign_flips(people, permutations, np.random.default_rng(seed))[1:]
     batches = [flips[i : i + _FLIPS_AT_ONCE] for i in range(0, len(flips), _FLIPS_AT_ONCE)]
     with ThreadPoolExecutor(threads) as pool:
-        null = np.concatenate(list(pool.map(lambda f: _largest(f @ scaled, cut, *graph), batches)))
+        null = np.concatenate(list(pool.map(largest, batches)))
     at_least = len(null) - np.searchsorted(np.sort(null), sizes[order])
     return ClusterTest(t, rank[clusters], (1 + at_least) / (1 + len(null)))
+
+
+def _moments(maps: Maps) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each node's mean and summed squared deviation, one person at a time (Welford 1962)."""
+    mean, squares = np.zeros((2, len(maps[0])))
+    for person in range(len(maps)):
+        values = maps[person]
+        if not np.isfinite(values).all():
+            raise ValueError("a t map needs finite maps")
+        step = values - mean
+        mean += step / (person + 1)
+        squares += step * (values - mean)
+    return mean, squares
 
 
 def conjunction(

@@ -116,8 +116,7 @@ def test_joint_betas_agree_with_scikit_learn():
     series -= series.mean(axis=1, keepdims=True)
     expected = LinearRegression().fit(series[:3].T, series[3:].T).coef_.T
     assert np.allclose(joint_betas(series[:3], series[3:]), expected, atol=1e-5)
-    with pytest.raises(np.linalg.LinAlgError):
-        joint_betas(series[[0, 1, 0]], series[3:])
+    assert np.isnan(joint_betas(series[[0, 1, 0]], series[3:])).all()
 
 
 def test_isolated_voxels_leave_a_seed_unless_they_are_all_of_it():

@@ -69,7 +69,7 @@ def test_real_putamen_is_compact_and_its_halves_agree_beyond_noise(real):
 
 def test_one_person_gets_effect_maps_and_is_told_why(real):
     assert not list(real.rglob("*stat-t*"))
-    assert "needs 6 people, and there are 1" in warnings(real / "group")
+    assert "needs 6 people, and the group has 1" in warnings(real / "group")
     labels = nb.load(one(real / "group", "*Putamen_desc-k3_dseg.nii.gz"))
     effects = nb.load(one(real / "group", "*Putamen_stat-effect_desc-k3_statmap.nii.gz"))
     inside = resample_nearest(labels.get_fdata(), labels.affine, effects.affine, effects.shape)
@@ -79,15 +79,15 @@ def test_one_person_gets_effect_maps_and_is_told_why(real):
 
 
 def test_real_connections_are_strongest_to_the_rois_own_region(real):
-    whole = table(real, "*atlas-*_connections.tsv").query("k == 1").set_index("target")
+    whole = table(real, "*atlas-*_connectivity.tsv").query("k == 1").set_index("target")
     for roi, rows in whole.groupby("roi"):
-        assert rows["z"].idxmax().lower().startswith(roi.lower())
-    between = table(real, "*desc-clusters_connections.tsv").set_index(
+        assert rows["mean"].idxmax().lower().startswith(roi.lower())
+    between = table(real, "*desc-clusters_connectivity.tsv").set_index(
         ["seed", "target", "k", "target_k"]
     )
     assert (
-        between["z"]["Putamen 2", "Thalamus 1", 3, 2]
-        == between["z"]["Thalamus 1", "Putamen 2", 2, 3]
+        between["mean"]["Putamen 2", "Thalamus 1", 3, 2]
+        == between["mean"]["Thalamus 1", "Putamen 2", 2, 3]
     )
 
 
@@ -134,7 +134,7 @@ def study(pfmap, tmp_path_factory):
     people = simulate_study(root, participants=6, runs=1, frames=300, seed=1)
     write_diffusion(root, "01", 0)
     light = ("--clusters-k-range", 6, 6, "--clusters-starts", 20, "--clusters-noise-draws", 2)
-    light += ("--graph-trials", 1, "--tracts-samples", 100, "--spectral-k", 2, 2)
+    light += ("--graph-trials", 1, "--tracts-samples", 100, "--spectral-k-range", 2, 2)
     pfmap(root, out, "participant", *PUTAMEN, *light)
     first = ("--participant-label", "01", "--analyses", "subnetworks", "tracts")
     pfmap(root, out, "participant", *first, *light, "--nprocs", 1)

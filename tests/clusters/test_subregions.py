@@ -45,7 +45,7 @@ def test_resting_maps_follow_the_planted_networks(planted, planted_files):
     cohort = open_cohort(planted_files, planted.choice, 0.7)
     volume = planted.seeds.to_volume(planted.truth)
     parcels = Atlas(volume, planted.seeds.affine, dict(enumerate("abcd", 1)), "test")
-    mean = resting_maps(cohort, parcels, 2).mean(axis=0)
+    mean = np.mean(list(resting_maps(cohort, parcels, 2)), axis=0)
     tied = planted.networks > 0
     assert np.mean(mean.argmax(axis=0)[tied] + 1 == planted.networks[tied]) > 0.99
     assert mean[:, ~tied].mean() == pytest.approx(0, abs=0.02)
