@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.harness import REAL_SCANS, THREADS, Row, isolated, main, real_series, timed
 from pfmap.core.formats._work import load, save
@@ -55,6 +56,10 @@ def _collapsed(path: Path, density: float, base: Modules) -> Modules:
     return collapsed_modules(graph, base, trials=SETTINGS.trials, seed=0)
 
 
+def _sizable(modules: Modules) -> int:
+    return int((np.bincount(modules) >= SETTINGS.min_size).sum())
+
+
 def _level(name: str, path: Path, density: float, base: Modules, quick: bool) -> Row:
     fast, seconds = timed(_collapsed, path, density, base)
     graph = union_graph(load(path, Strongest), density)
@@ -70,7 +75,8 @@ def _level(name: str, path: Path, density: float, base: Modules, quick: bool) ->
         case,
         ours,
         f"one Infomap trial, {peer_seconds:.1f} s, {gb:.1f} GB",
-        f"{faster:.1f} × faster, code length {longer:+.2f}%",
+        f"{faster:.1f} × faster, code length {longer:+.2f}%, {_sizable(fast)} communities "
+        f"against {_sizable(plain)}, adjusted Rand {adjusted_rand_score(fast, plain):.2f}",
         "at least 10 ×, at most +0.2%",
         None if quick else faster >= 10 and longer <= 0.2,
     )
