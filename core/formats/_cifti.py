@@ -1,7 +1,7 @@
 """Dense CIFTI files.
 
-Reading is our own because nibabel refuses CIFTI-1 and headers with a zero `pixdim`, both of which
-are in use. Writing is nibabel's.
+nibabel refuses CIFTI-1 and headers with a zero `pixdim`, both of which are in use, and it builds
+and writes a file node by node, which is slow. So only the NIfTI-2 header is left to it.
 """
 
 import math
@@ -9,20 +9,21 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree.ElementTree import Element, fromstring
+from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import nibabel as nb
 import numpy as np
 import pandas as pd
-from nibabel.cifti2 import cifti2_axes as axes
+from nibabel.cifti2 import BrainModelAxis
 
-from pfmap.core._arrays import Array, Floats
+from pfmap.core._arrays import Array, Floats, Ints
 from pfmap.core._errors import InputError, Problem
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._limits import check_limit
 from pfmap.core._parcellation import Parcellation
 from pfmap.core.formats._colors import label_table, to_rgb
 from pfmap.core.formats._reading import check_length, reading
+from pfmap.core.formats._text import printable
 
 _HEADER_BYTES = 540
 _CIFTI_EXTENSION = 32
@@ -115,21 +116,21 @@ def _read_header(path: Path) -> tuple[nb.Nifti2Header, Element]:
     raise ValueError("it has no CIFTI extension")
 
 
-def _numbers(element: Element, *tags: str) -> Array | None:
+def _indices(element: Element, *tags: str) -> Ints | None:
     found = next((child for child in element if child.tag in tags), None)
-    return None if found is None else np.array((found.text or "").split(), np.float64)
+    return None if found is None else np.fromstring((found.text or "").strip(), np.int64, sep=" ")
 
 
 def _nodes(path: Path, dense: Element, volume: Element | None) -> Grayordinates:
     parts = []
     for model in sorted(dense.iter("BrainModel"), key=lambda m: int(m.attrib["IndexOffset"])):
         name = model.attrib["BrainStructure"].removeprefix(_PREFIX)
-        voxels = _numbers(model, "VoxelIndicesIJK")
+        voxels = _indices(model, "VoxelIndicesIJK")
         if voxels is None:
             size = int(model.get("SurfaceNumberOfVertices") or model.attrib["SurfaceNumberOfNodes"])
             check_limit("vertices in a mesh", size, path)
-            listed = _numbers(model, "VertexIndices", "NodeIndices")
-            vertex = np.arange(size) if listed is None or not len(listed) else listed.astype(int)
+            listed = _indices(model, "VertexIndices", "NodeIndices")
+            vertex = np.arange(size) if listed is None or not len(listed) else listed
             if vertex.min() < 0 or vertex.max() >= size:
                 raise ValueError(f"{name} lists vertices that are not on its mesh")
             parts.append(Grayordinates.from_vertices(name, vertex, size))
@@ -169,45 +170,107 @@ def _step(series: Element) -> float | None:
     return None
 
 
-def _image(nodes: Grayordinates, values: Array, axis: axes.Axis, intent: str) -> nb.Cifti2Image:
-    # CIFTI wants each structure in one block.
-    _, first, group = np.unique(nodes.structure, return_index=True, return_inverse=True)
-    if (np.diff(first[group]) < 0).any():
-        order = np.argsort(first[group], kind="stable")
-        nodes, values = nodes[order], values[order]
-    models = axes.BrainModelAxis(
-        np.strings.add(_PREFIX, nodes.structure),
-        nodes.voxel,
-        nodes.vertex,
-        nodes.affine,
-        nodes.shape,
-        {_PREFIX + name: size for name, size in nodes.mesh_sizes.items()},
-    )
-    image = nb.Cifti2Image(np.asarray(values, np.float32).T, (axis, models))
-    image.nifti_header.set_intent(intent)
-    return image
+@dataclass(frozen=True, eq=False)
+class CiftiImage:
+    """A dense CIFTI-2 file that is ready to be written. values: (nodes, maps) float32."""
+
+    header: nb.Nifti2Header
+    values: Floats
+
+    def to_filename(self, path: Path | str) -> None:
+        """Write the file."""
+        with Path(path).open("wb") as stream:
+            self.header.write_to(stream)
+            stream.write(self.values.data)
 
 
-def series_image(nodes: Grayordinates, values: Floats, tr: float) -> nb.Cifti2Image:
+def _element(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:
+    element = SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
+    element.text = text
+    return element
+
+
+def _rows(numbers: Array) -> str:
+    line = " ".join(["%r"] * numbers.shape[1])
+    return "\n".join([line] * len(numbers)) % tuple(numbers.ravel().tolist())
+
+
+def _axis(dimension: int, kind: str, **attributes: object) -> Element:
+    about = {
+        "AppliesToMatrixDimension": dimension,
+        "IndicesMapToDataType": f"CIFTI_INDEX_TYPE_{kind}",
+    }
+    return _element(Element("Matrix"), "MatrixIndicesMap", None, **about, **attributes)
+
+
+def _brain_models(nodes: Grayordinates) -> tuple[Element, Ints]:
+    """The nodes' description, and their order in it: CIFTI wants each structure in one block."""
+    dense, blocks = _axis(1, "BRAIN_MODELS"), list[Ints]()
+    if nodes.affine is not None and nodes.shape and nodes.is_voxel.any():
+        grid = _element(dense, "Volume", VolumeDimensions=",".join(map(str, nodes.shape)))
+        _element(
+            grid, "TransformationMatrixVoxelIndicesIJKtoXYZ", _rows(nodes.affine), MeterExponent=-3
+        )
+    for name, voxels in dict.fromkeys(
+        zip(nodes.structure.tolist(), nodes.is_voxel.tolist(), strict=True)
+    ):
+        rows = np.flatnonzero((nodes.structure == name) & (nodes.is_voxel == voxels))
+        model = _element(
+            dense,
+            "BrainModel",
+            IndexOffset=sum(map(len, blocks)),
+            IndexCount=len(rows),
+            ModelType="CIFTI_MODEL_TYPE_" + ("VOXELS" if voxels else "SURFACE"),
+            BrainStructure=BrainModelAxis.to_cifti_brain_structure_name(_PREFIX + name),
+        )
+        if voxels:
+            _element(model, "VoxelIndicesIJK", _rows(nodes.voxel[rows]))
+        else:
+            model.set("SurfaceNumberOfVertices", str(nodes.mesh_sizes[name]))
+            _element(model, "VertexIndices", _rows(nodes.vertex[None, rows]))
+        blocks.append(rows)
+    return dense, np.concatenate(blocks)
+
+
+def _image(nodes: Grayordinates, values: Array, maps: Element, intent: str) -> CiftiImage:
+    n_maps = int(maps.get("NumberOfSeriesPoints", len(maps)))
+    if values.shape != (len(nodes), n_maps):
+        raise ValueError(f"{values.shape} values do not fit {len(nodes)} nodes and {n_maps} maps.")
+    root, (dense, order) = Element("CIFTI", Version="2.0"), _brain_models(nodes)
+    SubElement(root, "Matrix").extend([maps, dense])
+    header = nb.Nifti2Header()
+    header.set_data_shape((1, 1, 1, 1, n_maps, len(nodes)))
+    header.set_data_dtype(np.float32)
+    header.set_intent(intent, name=intent)
+    header.extensions.append(nb.nifti1.Nifti1Extension(_CIFTI_EXTENSION, tostring(root, "utf-8")))
+    values = values[order] if (np.diff(order) < 0).any() else values
+    return CiftiImage(header, np.ascontiguousarray(values, np.float32))
+
+
+def series_image(nodes: Grayordinates, values: Floats, tr: float) -> CiftiImage:
     """A dtseries of (nodes, frames) values, `tr` seconds apart."""
-    return _image(nodes, values, axes.SeriesAxis(0, tr, values.shape[1]), "ConnDenseSeries")
+    timing = {"SeriesExponent": 0, "SeriesStart": 0, "SeriesStep": tr, "SeriesUnit": "SECOND"}
+    frames = _axis(0, "SERIES", NumberOfSeriesPoints=values.shape[1], **timing)
+    return _image(nodes, values, frames, "ConnDenseSeries")
 
 
-def scalar_image(nodes: Grayordinates, values: Array, names: Sequence[str]) -> nb.Cifti2Image:
+def scalar_image(nodes: Grayordinates, values: Array, names: Sequence[str]) -> CiftiImage:
     """A dscalar of (nodes,) or (nodes, maps) values, with a name for each map."""
-    maps = values.reshape(len(nodes), -1)
-    return _image(nodes, maps, axes.ScalarAxis([_xml_text(n) for n in names]), "ConnDenseScalar")
+    maps = _axis(0, "SCALARS")
+    for name in names:
+        _element(_element(maps, "NamedMap"), "MapName", printable(name))
+    return _image(nodes, values.reshape(len(nodes), -1), maps, "ConnDenseScalar")
 
 
-def label_image(parcellation: Parcellation, name: str) -> nb.Cifti2Image:
+def label_image(parcellation: Parcellation, name: str) -> CiftiImage:
     """A dlabel with one map, called `name`."""
-    table = {0: ("???", (1.0, 1.0, 1.0, 0.0))}
+    labels = {0: ("???", (1.0, 1.0, 1.0, 0.0))}
     for index, label, color in parcellation.table[["index", "name", "color"]].to_numpy():
-        table[int(index)] = (_xml_text(label), (*to_rgb(color), 1.0))
-    axis = axes.LabelAxis([_xml_text(name)], [table])
-    return _image(parcellation.nodes, parcellation.labels[:, None], axis, "ConnDenseLabel")
-
-
-def _xml_text(text: object) -> str:
-    # nibabel escapes markup, but XML has no way to hold control characters.
-    return "".join(c if c.isprintable() else " " for c in str(text))
+        labels[int(index)] = (printable(label), (*to_rgb(color), 1.0))
+    maps = _axis(0, "LABELS")
+    named = _element(maps, "NamedMap")
+    table = _element(named, "LabelTable")
+    for key, (label, (red, green, blue, alpha)) in labels.items():
+        _element(table, "Label", label, Key=key, Red=red, Green=green, Blue=blue, Alpha=alpha)
+    _element(named, "MapName", printable(name))
+    return _image(parcellation.nodes, parcellation.labels[:, None], maps, "ConnDenseLabel")

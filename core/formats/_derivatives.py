@@ -21,11 +21,12 @@ from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._owner import Owner
 from pfmap.core._parcellation import Parcellation
 from pfmap.core._section import Panel, Section
-from pfmap.core.figures._style import figure_bytes
+from pfmap.core.figures._style import figure_files
 from pfmap.core.formats._atomic import write_json, write_text
-from pfmap.core.formats._cifti import label_image, scalar_image
+from pfmap.core.formats._cifti import CiftiImage, label_image, scalar_image
 from pfmap.core.formats._names import join_entities, sibling
 from pfmap.core.formats._nifti import volume_image
+from pfmap.core.formats._text import printable
 
 Metadata = Mapping[str, Any] | None
 # Names for the standard layouts, by mesh size and number of nodes.
@@ -52,7 +53,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 def _inert(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
-    text = "".join(c if c.isprintable() else " " for c in cell).strip()
+    text = printable(cell).strip()
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text or "n/a"
 
 
@@ -83,13 +84,13 @@ class Derivatives:
 
     def image(
         self,
-        image: FileBasedImage,
+        image: FileBasedImage | CiftiImage,
         suffix: str,
         extension: str = ".nii.gz",
         metadata: Metadata = None,
         **entities: str | None,
     ) -> Path:
-        """Any nibabel image."""
+        """A CIFTI image, or any of nibabel's."""
         implied: dict[str, object] = {}
         if isinstance(image, nb.Nifti1Image):
             sizes = " × ".join(f"{size:.3g}" for size in voxel_sizes(image.affine))
@@ -156,7 +157,7 @@ class Derivatives:
         return path
 
     def section(self, section: Section) -> Path:
-        """A report section: `figures/…_section.json`, with its figures as PNG beside it."""
+        """A report section: `figures/…_section.json`, with its figures as PNG and SVG beside it."""
         path = self._figure_path(section.name, "section.json")
         content = {
             **{key: getattr(section, key) for key in ("name", "title", "order", "methods")},
@@ -179,7 +180,8 @@ class Derivatives:
             rows = panel.content.astype(object).where(panel.content.notna(), None)
             return {**entry, "columns": list(map(str, rows.columns)), "rows": rows.to_numpy()}
         path = self._figure_path(panel.name, "figure.png")
-        path.write_bytes(figure_bytes(panel.content, "png"))
+        for extension, content in figure_files(panel.content).items():
+            path.with_suffix(extension).write_bytes(content)
         return {**entry, "figure": path.name}
 
 

@@ -6,6 +6,7 @@ import networkx as nx
 import pandas as pd
 
 from pfmap.core.characterise._spring import SpringGraph
+from pfmap.core.formats._text import printable
 
 _CANVAS = 500.0
 
@@ -13,7 +14,8 @@ _CANVAS = 500.0
 def write_gexf(path: Path, graph: SpringGraph, patches: pd.DataFrame) -> None:
     """Write a graph with its layout; `patches` has name, color, area and any further attributes."""
     out = nx.Graph()
-    for node, patch in enumerate(patches.to_dict("records")):
+    for node, row in enumerate(patches.to_dict("records")):
+        patch = {key: printable(v) if isinstance(v, str) else v for key, v in row.items()}
         x, y = (graph.positions[node] * _CANVAS).tolist()
         color = dict(zip("rgb", bytes.fromhex(patch.pop("color")[1:]), strict=True))
         viz = {

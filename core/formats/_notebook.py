@@ -32,5 +32,5 @@ def write_parcellation(parcellation: Parcellation, path: str | Path) -> None:
         raise ValueError(f"The table has no row for the labels {unnamed[:10]}.")
     stem = path.name.removesuffix(_EXTENSION)
     with replacing(path) as partial:
-        partial.write_bytes(label_image(parcellation, stem).to_bytes())
+        label_image(parcellation, stem).to_filename(partial)
     write_table(path.with_name(f"{stem}.tsv"), parcellation.table)

@@ -6,6 +6,7 @@ import gzip
 import io
 import json
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from itertools import zip_longest
@@ -56,6 +57,11 @@ def _chunks(stream: io.BufferedIOBase, limit: int) -> list[bytes]:
     return chunks
 
 
+def printable(text: object, instead: str = " ") -> str:
+    """Text without control characters, which XML cannot hold and which steer a terminal."""
+    return "".join(c if c.isprintable() else instead for c in str(text))
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """A file that holds one JSON object."""
     try:
@@ -92,14 +98,7 @@ def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
         raise InputError(Problem(path, "a table", "an empty file", "Supply the table."))
     separator = _separator(lines[start])
     body = [line.strip() if separator == " " else line for line in lines[start:]]
-    reader = csv.reader((f"{line}\n" for line in body), delimiter=separator, skipinitialspace=True)
-    try:
-        read = [(start + reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        found = f"{error} on line {start + reader.line_num}"
-        raise InputError(Problem(path, "a table", found, "Close its quotes.")) from error
-    rows = {line: row for line, row in read if any(row)}
-    check_limit("cells in a table", len(rows) * max(map(len, rows.values()), default=0), path)
+    rows = _split_rows(body, separator, start, path)
     if _is_transposed(list(rows.values()), required):
         columns = zip_longest(*rows.values(), fillvalue="")
         rows = {number: list(row) for number, row in enumerate(columns, 1) if any(row)}
@@ -114,6 +113,28 @@ def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
     cells = [(row + [""] * width)[:width] for row in rows.values()]
     table = pd.DataFrame(cells, index=list(rows), columns=names[:width], dtype=object)
     return table.loc[:, table.columns != ""]
+
+
+def _split_rows(lines: list[str], separator: str, skipped: int, path: Path) -> dict[int, list[str]]:
+    """The trimmed cells of each row that has any, by its line in the file."""
+    widths = [
+        len(line.split()) if separator == " " else line.count(separator) + 1
+        for line in filter(None, lines)
+    ]
+    check_limit("cells in a table", len(widths) * max(widths), path)
+    # The blank line at the end is a row of its own, unless an open quote has swallowed it.
+    ended = (f"{line}\n" for line in (*lines, ""))
+    reader, read = csv.reader(ended, delimiter=separator, skipinitialspace=True), {}
+    first = skipped + 1
+    try:
+        for row in reader:
+            if row and reader.line_num > len(lines):
+                raise csv.Error("a quote that is never closed")
+            read[first], first = [cell.strip() for cell in row], skipped + reader.line_num + 1
+    except csv.Error as error:
+        found = f"{error}, on line {first}"
+        raise InputError(Problem(path, "a table", found, "Close its quotes.")) from error
+    return {line: row for line, row in read.items() if any(row)}
 
 
 def _is_transposed(rows: list[list[str]], required: Sequence[str]) -> bool:
@@ -145,7 +166,7 @@ def _check_header(path: Path, names: list[str], required: Sequence[str]) -> None
         found = "columns " + ", ".join(names[:12]) + (", …" if len(names) > 12 else "")
         expected = "a header row that names " + ", ".join(absent)
         raise InputError(Problem(path, expected, found, "Add or rename the columns."))
-    if twice := sorted({name for name in names if name and names.count(name) > 1}):
+    if twice := sorted(name for name, count in Counter(names).items() if name and count > 1):
         found = f"{', '.join(twice)} more than once"
         raise InputError(Problem(path, "distinct column names", found, "Rename or remove one."))
 
@@ -170,18 +191,26 @@ def numeric(table: pd.DataFrame, columns: Sequence[str], path: Path) -> Floats:
     for j, name in enumerate(columns):
         cells = table[name].tolist()
         _check_decimal_mark(cells, path)
-        places = (f"on line {line}, column {name}" for line in table.index)
-        values[:, j] = [_number(c, path, place) for c, place in zip(cells, places, strict=True)]
+        try:
+            values[:, j] = list(map(float, cells))
+        except ValueError:
+            places = (f"on line {line}, column {name}" for line in table.index)
+            values[:, j] = [_number(c, path, place) for c, place in zip(cells, places, strict=True)]
     return values
 
 
 def _check_decimal_mark(cells: list[str], path: Path) -> None:
-    # Beside decimal points, "1,234" may mean a thousand or one.
-    comma = next((cell for cell in cells if "," in cell), None)
-    point = next((cell for cell in cells if "." in cell), None)
-    if comma and point:
-        remedy = "Use decimal points throughout, and no thousands marks."
-        raise InputError(Problem(path, "one decimal mark", f"{comma!r} and {point!r}", remedy))
+    """Refuse marks that may group thousands: commas beside points, or as in `998 1,002`."""
+    commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
+    doubtful = [commas[0], points[0]] if commas and points else []
+    marked = commas or points
+    if marked and all(re.fullmatch(r"[1-9][,.]\d{3}", cell) for cell in marked):
+        hundreds = next((cell for cell in cells if re.fullmatch(r"[1-9]\d\d", cell)), None)
+        doubtful = [hundreds, marked[0]] if hundreds else doubtful
+    if doubtful:
+        found = " and ".join(map(repr, dict.fromkeys(doubtful)))
+        remedy = "Use no thousands marks, and a decimal point in every number."
+        raise InputError(Problem(path, "one decimal mark, and no thousands marks", found, remedy))
 
 
 def read_numbers(path: Path, *, named: bool = False) -> Floats:
@@ -189,9 +218,11 @@ def read_numbers(path: Path, *, named: bool = False) -> Floats:
 
     named: a single row or column may start with its name, and hold true and false.
     """
+    # Spreadsheets put a decimal comma in quotes where commas also separate the values.
+    content = re.sub(r'"(-?\d+),(\d+([eE][-+]?\d+)?)"', r"\1.\2", read_text(path))
     lines = {
         number: text
-        for number, line in enumerate(read_text(path).split("\n"), 1)
+        for number, line in enumerate(content.split("\n"), 1)
         if (text := line.split("#")[0].replace('"', "").strip().strip(";,").strip())
     }
     if named:
@@ -206,6 +237,7 @@ def read_numbers(path: Path, *, named: bool = False) -> Floats:
         if len(row) != len(rows[0]):
             found = f"{len(row)} on line {line}"
             raise InputError(Problem(path, f"{len(rows[0])} values a row", found, "Mend the row."))
+    _check_decimal_mark([cell for row in rows for cell in row], path)
     pairs = zip(lines, rows, strict=True)
     return np.array([[_number(cell, path, f"on line {n}") for cell in row] for n, row in pairs])
 
