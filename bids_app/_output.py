@@ -11,16 +11,19 @@ from pfmap.core.formats._atomic import write_json, write_text
 from pfmap.core.formats._text import read_json, read_text
 
 _DESCRIPTION = "dataset_description.json"
-# What BIDS does not specify: reports, the group's results, functional maps on surfaces, and
-# pfmap's own kinds of file. Volumes of labels and probabilities, and their tables, remain.
-_OWN_SUFFIXES = (
-    *("boldmap", "circuits", "communities", "connections", "connectivity", "dice", "dwimap"),
-    *("fingerprints", "graph", "lineage", "means", "names", "peaks", "quality", "stability"),
-    *("statmap", "studies", "terms", "tests", "tractogram"),
-)
+# Kinds of file that BIDS has no suffix for, by folder.
+_OWN_SUFFIXES = {
+    "func": (
+        *("boldmap", "communities", "connectivity", "dice", "graph", "lineage", "means", "names"),
+        *("quality", "stability", "statmap", "studies", "terms"),
+    ),
+    "dwi": ("circuits", "connectivity", "dwimap", "tractogram"),
+}
+# Nor does it know reports, a group's folder, surfaces, or CIFTI files outside `anat`.
 _IGNORED = (
-    *("*.html", "*.spec", "logs", "figures", "group", "*_space-fsLR_*"),
-    *(f"*_{suffix}.*" for suffix in _OWN_SUFFIXES),
+    *("/*.html", "/group", "/sub-*/*.spec", "/sub-*/figures", "/sub-*/logs"),
+    *(f"**/{folder}/*_space-fsLR_*" for folder in ("anat", "func")),
+    *(f"**/{folder}/*_{suffix}.*" for folder, own in _OWN_SUFFIXES.items() for suffix in own),
 )
 _README = """Precision maps of brain circuits, made by pfmap.
 
