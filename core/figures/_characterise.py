@@ -1,9 +1,12 @@
 """Figures of what subnetworks do: spring graphs, delays and word clouds."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
@@ -13,26 +16,37 @@ from pfmap.core.characterise._spring import SpringGraph
 from pfmap.core.characterise._terms import term_words
 from pfmap.core.figures._key import add_legend, legend_height, shorten
 from pfmap.core.figures._radar import plot_radar
-from pfmap.core.figures._style import INK, MUTED, new_figure, styled
+from pfmap.core.figures._style import FAINT, INK, MUTED, WIDTH, new_figure, styled
+
+_MARKERS = {"network": "o", "subnetwork": "D"}
+_CLOUD = (400, 266)  # width and height, in the units of a word's size
+_UNCORRECTED = "#9aa5b1"
+_ASCENT = 0.93  # of DejaVu Sans, as a share of its size
 
 
 @styled
 def plot_spring(graph: SpringGraph, patches: pd.DataFrame) -> Figure:
     """Draw patches (name, kind, color, area) where the springs left them."""
-    key = patches.drop_duplicates("name")
-    figure = new_figure(height=5.2 + legend_height(list(key["name"])))
+    key = patches.drop_duplicates(["name", "kind"])
+    # Distances are the message, so the layout is turned to fit the page and never stretched.
+    centred = graph.positions - graph.positions.mean(axis=0)
+    positions = centred @ np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    across, up = np.ptp(positions, axis=0)
+    height = float(np.clip(WIDTH * up / (across or 1), 2.5, 6.5))
+    figure = new_figure(height=height + legend_height(list(key["name"])))
     axes = figure.subplots()
+    axes.set(aspect="equal", adjustable="datalim")
     alpha = float(np.clip(12 / np.sqrt(len(graph.edges) + 1), 0.05, 0.6))
-    lines = list(graph.positions[graph.edges])
+    lines = list(positions[graph.edges])
     axes.add_collection(LineCollection(lines, colors=MUTED, linewidths=0.5, alpha=alpha, zorder=1))
-    for kind, marker in (("network", "o"), ("subnetwork", "D")):
+    for kind, marker in _MARKERS.items():
         rows = (patches["kind"] == kind).to_numpy()
-        x, y = graph.positions[rows].T
+        x, y = positions[rows].T
         size = 2.2 * np.sqrt(patches.loc[rows, "area"])
         colors = list(patches.loc[rows, "color"])
         axes.scatter(x, y, size, colors, marker=marker, edgecolors=INK, linewidths=0.5, zorder=2)
     axes.set_axis_off()
-    add_legend(figure, list(key["name"]), list(key["color"]))
+    add_legend(figure, list(key["name"]), list(key["color"]), list(key["kind"].map(_MARKERS)))
     return figure
 
 
@@ -66,48 +80,52 @@ def plot_word_clouds(terms: pd.DataFrame, colors: Mapping[str, str], alpha: floa
     """A cloud for each subnetwork of the terms with p < alpha; those with q < alpha in colour."""
     columns = min(3, len(colors))
     rows = -(-len(colors) // columns)
-    figure = new_figure(height=rows * (0.35 + 5.7 / max(columns, 2)))
-    grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    for axes in grid:
-        axes.set(xticks=[], yticks=[], visible=False)
-        axes.spines[:].set(visible=True, color="#dde2e7")
-    for axes, (name, color) in zip(grid, colors.items(), strict=False):
+    width = WIDTH / max(columns, 2) - 0.1
+    height = width * _CLOUD[1] / _CLOUD[0]
+    figure = new_figure(height=rows * (height + 0.4))
+    figure.set_layout_engine("none")  # words are sized for axes of a known width
+    for panel, (name, color) in enumerate(colors.items()):
+        x, y = (panel % columns + 0.5) / columns, (rows - 1 - panel // columns + 0.02) / rows
+        size = np.array([width, height]) / figure.get_size_inches()
+        axes = figure.add_axes((x - size[0] / 2, y, *size), xticks=[], yticks=[])
+        axes.spines[:].set(visible=True, color=FAINT)
+        axes.set_title(shorten(name, 34), fontweight="bold")
         won = terms[(terms["subnetwork"] == name) & (terms["p"] < alpha)].head(40)
-        axes.set_visible(True)
-        axes.set_title(shorten(name, 40), fontweight="bold")
         if won.empty:
             axes.text(0.5, 0.5, "no term", color=MUTED, ha="center", transform=axes.transAxes)
-            axes.set_box_aspect(2 / 3)
         else:
-            axes.imshow(_cloud(won, color, alpha))
+            _cloud(axes, won, color, alpha, points=72 * width / _CLOUD[0])
     return figure
 
 
-def _cloud(terms: pd.DataFrame, color: str, alpha: float) -> np.ndarray:
-    words = terms["term"].map(term_words)
-    corrected = set(words[terms["q"] < alpha])
+def _cloud(axes: Axes, terms: pd.DataFrame, color: str, alpha: float, points: float) -> None:
+    """Write the terms where WordCloud finds room; one of its pixels is `points` high."""
+    terms = terms.assign(words=terms["term"].map(term_words))
+    terms = terms.sort_values("F", ascending=False, kind="stable").drop_duplicates("words")
+    corrected = set(terms.loc[terms["q"] < alpha, "words"])
     red, green, blue = np.array(to_rgb(color))
     # Yellow and cyan are unreadable on white.
     dim = min(1.0, 0.45 / max(0.3 * red + 0.59 * green + 0.11 * blue, 1e-6))
     ink = to_hex((red * dim, green * dim, blue * dim))
     cloud = WordCloud(
-        width=400,
-        height=266,
-        scale=1.5,
-        margin=6,
-        background_color="white",
+        str(Path(mpl.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")),
+        *_CLOUD,
+        margin=9,
         max_font_size=48,
-        min_font_size=8,
+        min_font_size=11,
         prefer_horizontal=1,
         random_state=0,
-        color_func=lambda word, **_: ink if word in corrected else "#aab2bb",
+        color_func=lambda *_, **__: "white",
     )
-    cloud.generate_from_frequencies(dict(zip(words, np.sqrt(terms["F"]), strict=True)))
-    image = np.asarray(cloud.to_image())
+    cloud.generate_from_frequencies(dict(zip(terms["words"], np.sqrt(terms["F"]), strict=True)))
+    for (word, _), size, (top, left), _, _ in cloud.layout_:
+        shade = ink if word in corrected else _UNCORRECTED
+        axes.text(left, top + _ASCENT * size, word, size=size * points, color=shade)
     # A few words land anywhere; move them to the middle.
-    inked = np.argwhere(image.min(axis=2) < 255)
-    shift = (np.array(image.shape[:2]) - 1 - inked.min(axis=0) - inked.max(axis=0)) // 2
-    return np.roll(image, tuple(shift), axis=(0, 1))
+    inked = np.argwhere(cloud.to_array()[..., 0] > 0)
+    y, x = (inked.min(axis=0) + inked.max(axis=0)) / 2
+    across, up = np.array(_CLOUD) / 2
+    axes.set(xlim=(x - across, x + across), ylim=(y + up, y - up))
 
 
 def plot_profiles(
@@ -126,7 +144,6 @@ def plot_profiles(
         profiles,
         colors=[colors[name] for name in profiles.index],
         errors=errors,
-        separate=len(profiles) > 4,
         unit=unit,
     )
 

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from pfmap.core._arrays import Array, Ints
 from pfmap.core._grayordinates import Grayordinates
+from pfmap.core.figures._colors import label_colors
 from pfmap.core.figures._cortex import plot_cortex_rows
-from pfmap.core.figures._key import shorten
+from pfmap.core.figures._key import make_key, shorten
 from pfmap.core.figures._slices import plot_slice_rows
-from pfmap.core.figures._style import ACCENT, ALERT, INK, MUTED, label_colors, new_figure, styled
+from pfmap.core.figures._style import ACCENT, ALERT, INK, MUTED, new_figure, styled
 from pfmap.core.parcellate._atlas import Atlas
 from pfmap.core.parcellate._division import Division
 from pfmap.core.parcellate._hierarchy import lineage
@@ -49,7 +50,7 @@ def plot_on_atlas(
 @styled
 def plot_stability(division: Division) -> Figure:
     """Split-half variation of information and adjusted Rand by K, and the clusters' lineage."""
-    figure = new_figure(height=2.9)
+    figure = new_figure(height=3.2)
     left, middle, right = figure.subplots(1, 3)
     summary = division.summary.set_index("k")
     ks = summary.index
@@ -58,8 +59,6 @@ def plot_stability(division: Division) -> Figure:
         left.plot(minima, summary["vi"][minima], "v", color=INK, label="Local minimum", zorder=3)
     if k := division.optimal:
         left.plot(k, summary["vi"][k], "*", color=ALERT, ms=12, label="Optimal K", zorder=4)
-    if minima or k:
-        left.legend(frameon=True, loc="lower right")
     left.set(ylabel="Variation of information (nats)", title="Difference between halves")
     middle.plot(ks, summary["ari"], color=ACCENT, marker="o", ms=3, label="Data")
     if "noise_ari" in summary:
@@ -67,12 +66,17 @@ def plot_stability(division: Division) -> Figure:
         middle.fill_between(
             ks, summary["noise_ari"], summary["noise_ari_95"], color=MUTED, alpha=0.2
         )
-        middle.legend()
-    middle.set(ylabel="Adjusted Rand", ylim=(-0.05, 1.05), title="Agreement between halves")
+    middle.set(ylabel="Adjusted Rand", ylim=_score_limits(middle), title="Agreement between halves")
+    figure.legend(loc="outside lower center", ncols=4)
     _draw_lineage(right, division.solutions)
     for axes in (left, middle, right):
         axes.set(xlabel="K", xticks=ks[:: 1 + len(ks) // 12])
     return figure
+
+
+def _score_limits(axes: Axes) -> tuple[float, float]:
+    """0 to 1, and lower where an adjusted score has fallen below chance."""
+    return min(0.0, float(axes.dataLim.y0)) - 0.05, 1.05
 
 
 def _draw_lineage(axes: Axes, solutions: Mapping[int, Ints]) -> None:
@@ -95,19 +99,23 @@ def _draw_lineage(axes: Axes, solutions: Mapping[int, Ints]) -> None:
 
 @styled
 def plot_connections(table: pd.DataFrame, alpha: float, most: int = 45) -> Figure:
-    """Seeds by their `most` strongest targets, from rows of `seed`, `target`, `z` and `q`."""
-    z, q = (table.pivot_table(key, "seed", "target", sort=False, dropna=False) for key in "zq")
+    """Seeds by their `most` strongest targets, from rows of `seed`, `target`, `mean` and `q`."""
+    z, q = (
+        table.pivot_table(key, "seed", "target", sort=False, dropna=False) for key in ("mean", "q")
+    )
     strongest = z.abs().max().nlargest(most).index
     z = z.loc[:, z.columns.isin(strongest)]
-    figure = new_figure(height=1.9 + 0.2 * len(z))
-    axes = figure.subplots()
     top = max(float(np.nanquantile(z.abs(), 0.98)), 1e-6)
-    image = axes.imshow(z, cmap="RdBu_r", vmin=-top, vmax=top, aspect="auto")
+    key = make_key([z.to_numpy(float)], unit="Fisher z", limits=(-top, top))
+    figure = new_figure(height=1.6 + 0.2 * len(z) + key.height)
+    axes = figure.subplots()
+    axes.set_facecolor(MUTED)  # seen where a cell is missing; white would read as zero
+    axes.imshow(key.paint(z.to_numpy(float)), aspect="auto", interpolation="none")
     rows, columns = np.nonzero(q.reindex_like(z).to_numpy(float) <= alpha)
     axes.plot(columns, rows, "o", color=INK, ms=3.5, mec="white", mew=0.6)
     axes.set_xticks(range(z.shape[1]), [shorten(name, 26) for name in z], rotation=90, size=7)
     axes.set_yticks(range(len(z)), [shorten(name, 30) for name in z.index], size=7)
-    figure.colorbar(image, label="Fisher z", fraction=0.03, pad=0.01)
+    key.draw(figure)
     return figure
 
 
@@ -131,6 +139,6 @@ def plot_agreement(table: pd.DataFrame) -> Figure:
             if key == "ari":
                 axes.plot(x, rows["ari_geometry"], "x", color=INK, ms=4, label=label[2])
         axes.set_xticks(range(len(pairs)), [f"{a}\nand {b}" for (a, b), _ in pairs])
-        axes.set(ylabel=name, xlim=(-0.5, len(pairs) - 0.5), ylim=(-0.05, 1.02))
+        axes.set(ylabel=name, xlim=(-0.5, len(pairs) - 0.5), ylim=_score_limits(axes))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure

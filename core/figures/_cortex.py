@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from pfmap.core._arrays import Array
 from pfmap.core._grayordinates import Grayordinates
-from pfmap.core.figures._key import LabelKey, ScalarKey, make_key, shorten
+from pfmap.core.figures._key import make_key, shorten
+from pfmap.core.figures._picture import show_picture
 from pfmap.core.figures._raster import Raster, rasterise
-from pfmap.core.figures._style import DPI, MUTED, WIDTH, new_figure, show_picture, styled
+from pfmap.core.figures._style import MUTED, PIXELS, WIDTH, new_figure, styled
 from pfmap.core.surface._mesh import Anatomy, Surface
 
 # Each view's hemisphere, and whether the eye is on the person's left.
@@ -67,21 +68,28 @@ def _draw(
     anatomy: Anatomy,
     nodes: Grayordinates,
     maps: Mapping[str, Array],
-    key: LabelKey | ScalarKey,
     layout: list[list[str]],
-    title: str,
+    table: pd.DataFrame | None,
+    unit: str,
+    limits: tuple[float, float] | None,
+    threshold: float | None,
 ) -> Figure:
     """One panel for each map, with the views arranged as in `layout`."""
-    width = int(WIDTH * DPI / len(layout[0]))
-    views = cortex_views({side: h.inflated for side, h in anatomy.hemispheres.items()}, width)
-    height = len(layout) * len(next(iter(views.values())).vertex) / DPI + 0.25 * any(maps)
-    figure = new_figure(WIDTH, len(maps) * height + key.height + 0.3 * bool(title), title=title)
+    bare = (
+        "No label" if table is not None else "Zero or under threshold" if threshold else "No value"
+    )
+    cortex, greys = nodes.is_cortex, {bare: BARE, "No data": NO_DATA}
+    key = make_key([m[cortex] for m in maps.values()], table, unit, None, limits, threshold, greys)
+    inflated = {side: hemisphere.inflated for side, hemisphere in anatomy.hemispheres.items()}
+    views = cortex_views(inflated, PIXELS // len(layout[0]))
+    rows = len(layout) * len(next(iter(views.values())).vertex)
+    figure = new_figure(WIDTH, len(maps) * (WIDTH * rows / PIXELS + 0.25 * any(maps)) + key.height)
     panels = figure.subplots(len(maps), squeeze=False)[:, 0]
     for axes, (name, values) in zip(panels, maps.items(), strict=True):
         pictures = _pictures(anatomy, views, nodes, key.paint(np.asarray(values)))
         show_picture(axes, np.vstack([np.hstack([pictures[v] for v in row]) for row in layout]))
         if name:
-            axes.set_title(shorten(name, 100), fontweight="bold", pad=2)
+            axes.set_title(shorten(name, 100), fontweight="bold", pad=2, y=1)
         for x, side in enumerate(("left", "right")):
             mark = side[0].upper()
             axes.text(x, 1, mark, ha=side, va="top", color=MUTED, size=11, transform=axes.transAxes)
@@ -96,20 +104,16 @@ def plot_cortex(
     values: Array,
     *,
     table: pd.DataFrame | None = None,
-    title: str = "",
     unit: str = "",
-    cmap: str | None = None,
     limits: tuple[float, float] | None = None,
-    threshold: float | None = None,
 ) -> Figure:
     """Lateral and medial views of both hemispheres, coloured by (nodes,) `values`.
 
     With a label `table` the values are labels and get a legend; without, they are scalars and get
-    a colour bar named `unit`. Light grey is cortex with nothing to show: an unlisted label, NaN,
-    or a magnitude under `threshold`. Darker grey is outside `nodes`, as the medial wall is.
+    a colour bar named `unit`. Light grey is cortex with an unlisted label or NaN. Darker grey is
+    outside `nodes`, as the medial wall is.
     """
-    key = make_key([values[nodes.is_cortex]], table, unit, cmap, limits, threshold)
-    return _draw(anatomy, nodes, {"": values}, key, GRID, title)
+    return _draw(anatomy, nodes, {"": values}, GRID, table, unit, limits, None)
 
 
 @styled
@@ -119,14 +123,13 @@ def plot_cortex_rows(
     maps: Mapping[str, Array],
     *,
     table: pd.DataFrame | None = None,
-    title: str = "",
     unit: str = "",
-    cmap: str | None = None,
     limits: tuple[float, float] | None = None,
     threshold: float | None = None,
 ) -> Figure:
-    """As `plot_cortex`, with one row of views for each named map and one key for them all."""
-    cortex = nodes.is_cortex
-    key = make_key([each[cortex] for each in maps.values()], table, unit, cmap, limits, threshold)
+    """As `plot_cortex`, with one row of views for each named map and one key for them all.
+
+    Magnitudes under `threshold` are not drawn.
+    """
     layout = [["Left lateral", "Left medial", "Right medial", "Right lateral"]]
-    return _draw(anatomy, nodes, maps, key, layout, title)
+    return _draw(anatomy, nodes, maps, layout, table, unit, limits, threshold)

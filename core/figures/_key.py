@@ -1,8 +1,9 @@
 """How values become colours, and the legend or colour bar that explains them."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -10,14 +11,13 @@ import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from pfmap.core._arrays import Array
 from pfmap.core.figures._style import MUTED, WIDTH
 
-_MOST_ENTRIES = 36
+_MOST_ENTRIES = 33
 _LONGEST_NAME = 60
 
 
@@ -44,22 +44,30 @@ def legend_height(names: Sequence[str]) -> float:
     return 0.15 + 0.185 * -(-len(names) // _columns([shorten(name) for name in names]))
 
 
-def add_legend(figure: Figure, names: Sequence[str], colors: Sequence[str]) -> None:
-    """Put a colour patch for each name under the figure."""
+def add_legend(
+    figure: Figure,
+    names: Sequence[str],
+    colors: Sequence[str],
+    markers: Sequence[str] | None = None,
+    **placing: Any,
+) -> None:
+    """Put a coloured square, or else its marker, for each name under the figure."""
     if not len(names):
         return
     texts = [shorten(name) for name in names]
-    legend: Legend = figure.legend(
-        [
-            Patch(facecolor=color, edgecolor=MUTED, linewidth=0.3 * (color != "none"))
-            for color in colors
-        ],
+    handles = [
+        Line2D(
+            [], [], ls="", marker=marker, ms=7, mfc=color, mec=MUTED, mew=0.3 * (color != "none")
+        )
+        for color, marker in zip(colors, markers or "s" * len(names), strict=True)
+    ]
+    legend = figure.legend(
+        handles,
         [" "] * len(texts),  # Matplotlib drops a name that starts with an underscore
-        loc="outside lower center",
-        ncols=_columns(texts),
         handlelength=1.0,
         handletextpad=0.45,
         columnspacing=1.3,
+        **{"loc": "outside lower center", "ncols": _columns(texts), **placing},
     )
     for slot, text in zip(legend.get_texts(), texts, strict=True):
         slot.set_text(text)
@@ -97,6 +105,7 @@ class ScalarKey:
     threshold: float
     unit: str
     clipped: tuple[bool, bool]
+    greys: Mapping[str, str]
     height = 0.65
 
     def paint(self, values: Array) -> NDArray[np.uint8]:
@@ -121,9 +130,10 @@ class ScalarKey:
             limits = place.get_xlim()
             place.axvspan(-self.threshold, self.threshold, color="#d9d9d9", linewidth=0, zorder=3)
             place.set_xlim(limits)
+        add_legend(figure, list(self.greys), list(self.greys.values()), loc="lower right", ncols=1)
 
 
-def _label_key(values: Array, table: pd.DataFrame) -> LabelKey:
+def _label_key(values: Array, table: pd.DataFrame, greys: Mapping[str, str]) -> LabelKey:
     table = table[table["index"] != 0].drop_duplicates("index")
     sizes = table["index"].map(pd.Series(values).value_counts())
     entries = table.assign(size=sizes).groupby(["name", "color"], sort=False)["size"].sum()
@@ -134,10 +144,12 @@ def _label_key(values: Array, table: pd.DataFrame) -> LabelKey:
     names = [str(name) for name, _ in entries.index] + [f"+{hidden} smaller"] * bool(hidden)
     colors = [color for _, color in entries.index] + ["none"] * bool(hidden)
     rgba = np.round(255 * to_rgba_array(list(table["color"]))).astype(np.uint8)
-    return LabelKey(table["index"].to_numpy(np.int64), rgba, names, colors)
+    return LabelKey(
+        table["index"].to_numpy(np.int64), rgba, [*names, *greys], [*colors, *greys.values()]
+    )
 
 
-def _limits(values: Array) -> tuple[float, float]:
+def scalar_limits(values: Array) -> tuple[float, float]:
     """Symmetric about 0 when both signs occur; the top 1% is clipped against outliers."""
     if not values.any():
         return 0.0, 1.0
@@ -152,14 +164,20 @@ def make_key(
     cmap: str | None = None,
     limits: tuple[float, float] | None = None,
     threshold: float | None = None,
+    greys: Mapping[str, int] | None = None,
 ) -> LabelKey | ScalarKey:
-    """One key for all the values on show: labels if there is a table, else scalars."""
+    """One key for all the values on show: labels if there is a table, else scalars.
+
+    greys: what the grey levels (0 to 255) of the anatomy stand for.
+    """
+    shades = {name: "#" + f"{level:02x}" * 3 for name, level in (greys or {}).items()}
     values = np.concatenate([np.ravel(each) for each in maps]).astype(float)
     values = values[np.isfinite(values)]
     if table is not None:
-        return _label_key(values, table)
+        return _label_key(values, table, shades)
     values = values[np.abs(values) >= (threshold or 0)]
-    low, high = limits or _limits(values)
+    low, high = limits or scalar_limits(values)
     colors = mpl.colormaps[cmap or ("RdBu_r" if low < 0 < high else "viridis")]
     clipped = bool((values < low).any()), bool((values > high).any())
-    return ScalarKey(ScalarMappable(Normalize(low, high), colors), threshold or 0, unit, clipped)
+    scale = ScalarMappable(Normalize(low, high), colors)
+    return ScalarKey(scale, threshold or 0, unit, clipped, shades)

@@ -34,6 +34,7 @@ def plot_people(
                 axes.text(1, rows.index(row), "★", transform=place, va="center")
         axes.set(xlabel=label, xlim=limits, ylim=(len(rows) - 0.5, -0.5))
         axes.set_yticks(range(len(rows)), rows)
+        axes.locator_params(axis="x", nbins=5)
     return figure
 
 

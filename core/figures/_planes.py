@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 
-from pfmap.core._arrays import Array, Floats, Mask
+from pfmap.core._arrays import Array, Floats, Ints, Mask
 
 # The world axes that run through, across and up each view.
 AXES = {"sagittal": (0, 1, 2), "coronal": (1, 0, 2), "axial": (2, 0, 1)}
@@ -50,11 +50,14 @@ def positions_through(points: Floats, affine: Floats, view: str, count: int) -> 
     return np.asarray(along[first])
 
 
-def sample(volume: Array, affine: Floats, points: Floats) -> tuple[Array, Mask]:
-    """The nearest voxel's value for those (…, 3) points that lie in the volume, and which do."""
-    index = np.floor(apply_affine(np.linalg.inv(affine), points) + 0.5).astype(np.intp)
-    inside = ((index >= 0) & (index < volume.shape)).all(axis=-1)
-    return volume[tuple(index[inside].T)], inside
+def _voxels(layer: Layer, world: Sequence[Floats]) -> Ints:
+    """The flat index of the voxel that holds each point, or -1; x, y and z are broadcast."""
+    flat, inside = np.array(0), np.array(True)
+    for row, size in zip(np.linalg.inv(layer.affine), layer.volume.shape, strict=False):
+        # Without its zero terms, a grid that is not oblique costs a row and a column.
+        index = np.floor(sum((k * w for k, w in zip(row, world, strict=False) if k), row[3] + 0.5))
+        flat, inside = flat * size + index.astype(np.intp), inside & (index >= 0) & (index < size)
+    return np.where(inside, flat, -1)
 
 
 def cut(layers: Sequence[Layer], view: str, position: float, box: Floats, step: float) -> Array:
@@ -62,14 +65,22 @@ def cut(layers: Sequence[Layer], view: str, position: float, box: Floats, step: 
 
     The person's right (in sagittal views, the front) is on the right of the picture.
     """
-    _, across, up = AXES[view]
+    through, across, up = AXES[view]
     columns = np.arange(box[0, across] + step / 2, box[1, across], step)
     rows = np.arange(box[0, up] + step / 2, box[1, up], step)[::-1]
-    points = np.full((len(rows), len(columns), 3), position, float)
-    points[..., across], points[..., up] = columns, rows[:, None]
-    picture = np.full(points.shape, 255, np.uint8)
-    for layer in layers:
-        values, inside = sample(layer.volume, layer.affine, points)
-        rgba = layer.paint(values)
-        picture[inside] = np.where(rgba[:, 3:] > 0, rgba[:, :3], picture[inside])
-    return picture
+    world = {through: np.array(position), across: columns, up: rows[:, None]}
+    voxels = np.array([_voxels(layer, [world[i] for i in range(3)]).ravel() for layer in layers])
+    # Neighbouring pixels in the same voxels are painted once.
+    starts = np.flatnonzero(np.r_[True, (voxels[:, 1:] != voxels[:, :-1]).any(axis=0)])
+    colors = np.full((len(starts), 3), 255, np.uint8)
+    for layer, flat in zip(layers, voxels[:, starts], strict=True):
+        inside = flat >= 0
+        rgba = layer.paint(layer.volume[np.unravel_index(flat[inside], layer.volume.shape)])
+        colors[inside] = np.where(rgba[:, 3:] > 0, rgba[:, :3], colors[inside])
+    lengths = np.diff(starts, append=voxels.shape[1])
+    return np.repeat(colors, lengths, axis=0).reshape(len(rows), len(columns), 3)
+
+
+def position_text(view: str, position: float) -> str:
+    """Where a slice lies, as in `z = −3 mm`."""
+    return f"{'xyz'[AXES[view][0]]} = {round(position, 1) + 0:g} mm".replace("-", "−")

@@ -13,8 +13,10 @@ from pfmap.core.figures._key import ScalarKey, add_legend, make_key, shorten
 from pfmap.core.figures._style import ACCENT, ALERT, MUTED, WIDTH, new_figure, styled
 
 _CENSORED = "#f6c9c2"
+_DIVIDER = "#ee8a1d"
 _CARPET_Z = 2.0
 _CARPET_COLUMNS = 1500
+_NAME_HEIGHT = 0.12  # of a carpet's height
 
 
 def _summary(run: RunQuality) -> str:
@@ -69,9 +71,18 @@ def plot_motion(runs: Sequence[RunQuality]) -> Figure:
             axes.set_ylabel("FD (mm)", size=8)
         if panel >= len(runs) - columns:
             axes.set_xlabel("Minutes")
-    names = ["Framewise displacement (FD)", "Threshold", "Censored"]
-    add_legend(figure, names, [ACCENT, ALERT, _CENSORED])
+    entries = {"Framewise displacement (FD)": ACCENT, "Threshold": ALERT, "Censored": _CENSORED}
+    if all(run.fd is None for run in runs):
+        entries = {"Censored": _CENSORED}
+    add_legend(figure, list(entries), list(entries.values()))
     return figure
+
+
+def _spread(places: Floats, room: float, end: float) -> Floats:
+    """Move rising places, between 0 and `end`, until each has `room` to itself."""
+    taken = room * np.arange(len(places))
+    slack = np.clip(np.maximum.accumulate(places - taken), room / 2, end - room / 2 - taken[-1])
+    return np.asarray(slack + taken)
 
 
 def _carpet(axes: Axes, run: RunQuality, values: Floats, key: ScalarKey) -> None:
@@ -82,10 +93,12 @@ def _carpet(axes: Axes, run: RunQuality, values: Floats, key: ScalarKey) -> None
     extent = (0, values.shape[1] * run.tr / 60, len(values), 0)
     axes.imshow(rgba, aspect="auto", interpolation=blend, extent=extent)
     names, starts, sizes = np.unique(run.groups, return_index=True, return_counts=True)
-    axes.set_yticks(starts + sizes / 2, names.tolist(), size=7.5)
+    order = np.argsort(starts)
+    places = _spread((starts + sizes / 2)[order], _NAME_HEIGHT * len(values), len(values))
+    axes.set_yticks(places, names[order].tolist(), size=7.5)
     axes.tick_params(axis="y", length=0)
     for start in starts[starts > 0]:
-        axes.axhline(start, color=ACCENT, linewidth=0.9)
+        axes.axhline(start, color=_DIVIDER, linewidth=0.9)
 
 
 @styled
@@ -96,7 +109,7 @@ def plot_carpets(run: RunQuality) -> Figure:
         carpets["After denoising"] = run.after
         if run.preset == "none":
             carpets = {"As supplied: pfmap did not denoise this run": run.after}
-    key = make_key(carpets.values(), unit="z", cmap="gray", limits=(-_CARPET_Z, _CARPET_Z))
+    key = make_key(carpets.values(), unit="Signal (z)", cmap="gray", limits=(-_CARPET_Z, _CARPET_Z))
     assert isinstance(key, ScalarKey)
     title = f"{shorten(run.label)}: {_summary(run)}"
     figure = new_figure(WIDTH, 1.35 + 1.6 * len(carpets) + key.height, title=title)

@@ -1,65 +1,73 @@
-"""Radar plots of connectivity fingerprints."""
+"""Radar plots of connectivity fingerprints.
+
+They are drawn on plain axes, on a circle of radius 1, because polar axes are slow to lay out.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from pfmap.core._arrays import Array
+from pfmap.core.figures._colors import label_colors
 from pfmap.core.figures._key import add_legend, fold, legend_height, shorten
-from pfmap.core.figures._style import MUTED, WIDTH, label_colors, new_figure, styled
+from pfmap.core.figures._style import FAINT, MUTED, WIDTH, new_figure, styled
+
+_MOST_OVERLAID = 4
+_MOST_LEVEL_NAMES = 18
 
 
-def _closed(values: Array) -> Array:
-    return np.append(values, values[:1])
+def _directions(count: int) -> Array:
+    """(count + 1, 2) unit vectors clockwise from the top; the last is the first again."""
+    angles = np.linspace(0, 2 * np.pi, count + 1)
+    return np.column_stack([np.sin(angles), np.cos(angles)])
 
 
-def _rings(values: Array) -> NDArray[np.float64]:
-    """Round radii that span the values and 0."""
+def _outline(radii: Array) -> Array:
+    return np.asarray(np.append(radii, radii[0])[:, None] * _directions(len(radii)))
+
+
+def _rings(values: Array) -> Array:
+    """Round values that span these and 0; the first is at the centre."""
     finite = values[np.isfinite(values)]
     low, high = finite.min(initial=0), finite.max(initial=0)
-    return np.asarray(MaxNLocator(4).tick_values(low, high if high > low else 1.0))
+    return np.round(MaxNLocator(4).tick_values(low, high if high > low else 1.0), 12)
 
 
-def _web(axes: PolarAxes, spokes: Sequence[str], rings: Array, size: float) -> None:
-    """Draw the spokes clockwise from the top; where there are many, names run along them."""
-    axes.set_theta_zero_location("N")
-    axes.set_theta_direction(-1)
-    axes.set_ylim(rings[0], rings[-1])
-    axes.set_yticks(rings[1:], [f"{round(ring, 12):g}" for ring in rings[1:]])
-    axes.tick_params(axis="y", labelsize=size - 1, labelcolor=MUTED)
-    axes.set_rlabel_position(180 / len(spokes))
-    axes.spines["polar"].set_visible(False)
-    angles = np.linspace(0, 2 * np.pi, len(spokes), endpoint=False)
-    axes.set_xticks(angles, [""] * len(spokes))
-    for angle, name in zip(angles, spokes, strict=True):
-        across = round(float(np.sin(angle)), 6)
-        style: dict[str, Any] = {"ha": ("center", "left", "right")[int(np.sign(across))]}
-        style["va"] = "center" if across else ("bottom" if angle == 0 else "top")
-        text = fold(name, 16)
-        if len(spokes) > 18:
-            turn = (90 if across >= 0 else 270) - np.degrees(angle)
-            style = {"ha": "left" if across >= 0 else "right", "va": "center", "rotation": turn}
-            text = shorten(name, 26)
-        radius = rings[-1] + 0.05 * np.ptp(rings)
-        axes.text(angle, radius, text, size=size, rotation_mode="anchor", **style)
-    if rings[0] < 0:
-        axes.plot(np.linspace(0, 2 * np.pi, 90), np.zeros(90), color=MUTED, linewidth=0.9)
+def _web(axes: Axes, spokes: Sequence[str], rings: Array, size: float) -> None:
+    """Draw the rings and the spokes; where there are many, their names run along them."""
+    ends, radii = _directions(len(spokes))[:-1], np.linspace(0, 1, len(rings))[1:]
+    lines = [np.array([(0, 0), end]) for end in ends] + [r * _directions(90) for r in radii]
+    colors = [FAINT] * len(ends) + [FAINT if ring else MUTED for ring in rings[1:]]
+    axes.add_collection(LineCollection(lines, colors=colors, linewidths=0.8, zorder=1))
+    for ring, radius in zip(rings[1:], radii, strict=True):
+        text = f"{ring + 0:g}".replace("-", "−")
+        axes.text(0.02, radius - 0.01, text, size=size - 1, color=MUTED, va="top")
+    for (x, y), name in zip(ends.round(6), spokes, strict=True):
+        style: dict[str, Any] = {"ha": ("center", "left", "right")[int(np.sign(x))]}
+        style["va"] = "center" if abs(y) < 0.9 else "bottom" if y > 0 else "top"
+        text = fold(name, 14)
+        if len(spokes) > _MOST_LEVEL_NAMES:
+            turn = np.degrees(np.arctan2(y, x)) + 180 * (x < 0)
+            style = {"ha": "right" if x < 0 else "left", "va": "center", "rotation": turn}
+            text = shorten(name, 22)
+        axes.text(1.05 * x, 1.05 * y, text, size=size, rotation_mode="anchor", **style)
 
 
-def _trace(axes: PolarAxes, values: Array, errors: Array, color: str) -> None:
-    angles = np.linspace(0, 2 * np.pi, len(values) + 1)
-    axes.plot(angles, _closed(values), color=color, marker="o", markersize=2.5, clip_on=False)
-    if errors.any():
-        low, high = _closed(values - errors), _closed(values + errors)
-        axes.fill_between(angles, low, high, color=color, alpha=0.2, linewidth=0)
-    elif np.isfinite(values).all():
-        axes.fill(angles, _closed(values), color=color, alpha=0.08, linewidth=0)
+def _trace(axes: Axes, radii: Array, errors: Array, color: str) -> None:
+    line = _outline(radii)
+    axes.plot(*line.T, color=color, marker="o", markersize=2.5)
+    inner, outer = (radii - errors, radii + errors) if errors.any() else (0 * radii, radii)
+    low, high = _outline(inner), _outline(outer)
+    wedges = np.stack([low[:-1], high[:-1], high[1:], low[1:]], axis=1)
+    whole = list(wedges[np.isfinite(wedges).all(axis=(1, 2))])
+    alpha = 0.25 if errors.any() else 0.08
+    axes.add_collection(PolyCollection(whole, facecolors=color, alpha=alpha, linewidths=0))
 
 
 @styled
@@ -68,15 +76,13 @@ def plot_radar(
     *,
     colors: Sequence[str] | None = None,
     errors: pd.DataFrame | None = None,
-    separate: bool = False,
     title: str = "",
     unit: str = "",
 ) -> Figure:
     """Draw each row of `profiles` as a closed line, with one spoke for each column.
 
     `errors`, of the same shape, gives a band on either side. A missing value leaves a gap, and
-    with negative values a darker ring marks 0. With `separate` each row has its own panel, all
-    on one scale.
+    with negative values a darker ring marks 0. More than four rows get a panel each, on one scale.
     """
     if profiles.empty:
         raise ValueError("A radar plot needs at least one row and one column.")
@@ -85,22 +91,31 @@ def plot_radar(
     spread = np.zeros_like(values) if errors is None else np.nan_to_num(errors.to_numpy(float))
     palette = label_colors(len(names)) if colors is None else list(colors)
     rings = _rings(np.stack([values - spread, values + spread]))
-    panels = len(names) if separate else 1
-    columns = min(panels, 2 if len(spokes) > 8 or panels == 4 else 3)
-    rows = -(-panels // columns)
-    each = (5.0, 4.2 if len(spokes) > 18 else 2.8, 2.5)[columns - 1]
-    height = rows * each + (0 if separate else legend_height(names))
-    heading = f"{title} ({unit})" if title and unit else title or unit
-    figure = new_figure(WIDTH, height + 0.3 * bool(heading), title=heading)
-    for panel in range(panels):
-        axes = figure.add_subplot(rows, columns, panel + 1, projection="polar")
-        assert isinstance(axes, PolarAxes)
-        _web(axes, spokes, rings, size=(8.5, 7, 6.5)[columns - 1])
+    radii, widths = (values - rings[0]) / np.ptp(rings), spread / np.ptp(rings)
+    separate, turned = len(names) > _MOST_OVERLAID, len(spokes) > _MOST_LEVEL_NAMES
+    columns = 1 if not separate else 3 if len(spokes) <= 12 else 2
+    rows = -(-len(names) // columns) if separate else 1
+    radius, size = ((1.9, 8.5), (1.3 - 0.35 * turned, 6.5), (0.82, 6.5))[columns - 1]
+    # Inches from a panel's centre to its sides, foot and top.
+    side, foot = WIDTH / columns / 2, radius + (0.17 if turned else 0.055) * size
+    top = foot + 0.2 * separate
+    scale = f"Rings: {unit}" + "; the dark ring is 0" * bool(rings[0] < 0) if unit else ""
+    below = 0.25 * bool(scale) if separate else legend_height(names) + 0.25 * bool(scale)
+    height = rows * (foot + top) + below + 0.35 * bool(title)
+    figure = new_figure(WIDTH, height)
+    figure.set_layout_engine("none")
+    figure.suptitle(title, y=1 - 0.08 / height)
+    figure.text(0.5, (below - 0.17) / height, scale, color=MUTED, ha="center")
+    for panel in range(len(names) if separate else 1):
+        bottom = below + (rows - 1 - panel // columns) * (foot + top)
+        place = (panel % columns / columns, bottom / height, 1 / columns, (foot + top) / height)
+        axes = figure.add_axes(place, xticks=[], yticks=[], frame_on=False)
+        axes.set(xlim=(-side / radius, side / radius), ylim=(-foot / radius, top / radius))
+        _web(axes, spokes, rings, size)
         for row in [panel] if separate else range(len(names)):
-            _trace(axes, values[row], spread[row], palette[row])
+            _trace(axes, radii[row], widths[row], palette[row])
         if separate:
-            pad = 16 + 4 * min(26, max(map(len, spokes))) if len(spokes) > 18 else 24
-            axes.set_title(shorten(names[panel], 40), pad=pad, fontweight="bold", y=1)
+            axes.set_title(shorten(names[panel], 34), pad=-18, fontweight="bold", y=1)
     if not separate:
-        add_legend(figure, names, palette)
+        add_legend(figure, names, palette, loc="lower center")
     return figure

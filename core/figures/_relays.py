@@ -62,17 +62,18 @@ def plot_relays(grid: Grid, loops: Mapping[str, Parcellation], colors: Mapping[s
             front = front[np.argsort(seen[front, :, 2].mean(axis=1), kind="stable")]
             shaded = rgba[front]
             shaded[:, :3] *= 0.65 + 0.35 * np.clip(facing[front] @ _LIGHT, 0, 1)[:, None]
-            polygons = list(seen[front, :, :2])
-            axes.add_collection(
-                PolyCollection(polygons, facecolors=shaded, linewidths=0, antialiased=False)
-            )
+            faces = PolyCollection(seen[front, :, :2], facecolors=shaded)  # type: ignore[arg-type]
+            # As vectors, the faces take megabytes and show seams.
+            faces.set(linewidth=0, antialiased=False, rasterized=True)
+            axes.add_collection(faces)
             for side, ending in (("L", "_LEFT"), ("R", "_RIGHT")):
                 own = relays.nodes.coords[np.strings.endswith(relays.nodes.structure, ending)]
                 if len(own):
                     x = turn.apply(own.mean(axis=0))[0]
                     axes.text(x, seen[..., 1].min(), side, color=MUTED, ha="center", va="top")
             axes.autoscale_view()
-            axes.set(title=f"{name}, {view}", aspect="equal")
+            axes.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
+            axes.set_title(f"{name.capitalize()} loop, {view}", y=1)
             axes.set_axis_off()
     add_legend(figure, list(colors), list(colors.values()))
     return figure

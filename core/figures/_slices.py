@@ -8,25 +8,28 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pfmap.core._arrays import Array, Floats
+from pfmap.core._arrays import Array, Floats, Mask
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._structures import STRIATUM
 from pfmap.core.figures._key import LabelKey, ScalarKey, fold, make_key
+from pfmap.core.figures._picture import show_picture
 from pfmap.core.figures._planes import (
     AXES,
     Layer,
     bounding_box,
     cut,
+    position_text,
     positions_through,
     world_points,
 )
-from pfmap.core.figures._style import MUTED, WIDTH, new_figure, show_picture, styled
+from pfmap.core.figures._style import MUTED, PIXELS, WIDTH, new_figure, styled
 
-_PIXELS = 1400  # along a row of slices
-_GAP = 8
+_FRAME, _GAP = 2, 6  # pixels on each side of a slice
+_FRAME_GREY, _MASK_GREY = 208, 222
+_ALL_VIEWS = ("axial", "coronal", "sagittal")
 _TALLEST = 2.2  # inches
 _NUCLEUS_GREYS = dict(zip(STRIATUM, (200, 212, 186, 226), strict=True))
-_NEIGHBOUR_GREY = 243
+_NEIGHBOUR_GREY = 240
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,33 +41,31 @@ class _Row:
 
 
 def _strip(row: _Row, box: Floats, count: int) -> Array:
-    """The row's slices side by side, each followed by a gap."""
-    step = float(np.ptp(box, axis=0)[AXES[row.view][1]]) * count / _PIXELS
-    tiles = [cut(row.layers, row.view, position, box, step) for position in row.positions]
-    gap = ((0, 0), (0, _GAP), (0, 0))
-    return np.hstack([np.pad(tile, gap, constant_values=255) for tile in tiles])
+    """The row's slices side by side, each in a frame so that none runs into the next."""
+    step = float(np.ptp(box, axis=0)[AXES[row.view][1]]) * count / PIXELS
+    tiles = np.array([cut(row.layers, row.view, position, box, step) for position in row.positions])
+    frame, gap = (_FRAME, _FRAME), (_GAP, _GAP)
+    tiles = np.pad(tiles, ((0, 0), frame, frame, (0, 0)), constant_values=_FRAME_GREY)
+    return np.hstack(list(np.pad(tiles, ((0, 0), (0, 0), gap, (0, 0)), constant_values=255)))
 
 
 def _annotate(axes: Axes, row: _Row) -> None:
-    letter = "xyz"[AXES[row.view][0]]
     for tile, position in enumerate(row.positions):
-        place = ((tile + 0.5) / len(row.positions), -0.01)
-        text = f"{letter} = {round(position, 1) + 0:g}".replace("-", "−")
+        place, text = ((tile + 0.5) / len(row.positions), -0.03), position_text(row.view, position)
         axes.text(*place, text, ha="center", va="top", size=7.5, transform=axes.transAxes)
     marks = "PA" if row.view == "sagittal" else "LR"
-    for x, mark, align in zip((-0.004, 1), marks, ("right", "left"), strict=True):
+    for x, mark, align in zip((-0.002, 1.002), marks, ("right", "left"), strict=True):
         axes.text(x, 0.5, mark, ha=align, va="center", color=MUTED, transform=axes.transAxes)
     if row.name:
-        axes.set_title(fold(row.name, 100), fontweight="bold", pad=2)
+        axes.set_title(fold(row.name, 100), fontweight="bold", pad=3, y=1)
 
 
-def _draw(
-    rows: Sequence[_Row], box: Floats, count: int, key: LabelKey | ScalarKey, title: str
-) -> Figure:
+def _draw(rows: Sequence[_Row], box: Floats, count: int, key: LabelKey | ScalarKey) -> Figure:
     strips = [_strip(row, box, count) for row in rows]
-    heights = [min((WIDTH - 0.4) * len(s) / (_PIXELS + count * _GAP), _TALLEST) for s in strips]
-    text = sum(0.25 + 0.2 * bool(row.name) for row in rows) + 0.3 * bool(title)
-    figure = new_figure(WIDTH, sum(heights) + text + key.height, title=title)
+    inches = (WIDTH - 0.4) / (PIXELS + 2 * count * (_FRAME + _GAP))
+    heights = [min(inches * len(strip), _TALLEST) for strip in strips]
+    text = sum(0.28 + 0.24 * bool(row.name) for row in rows)
+    figure = new_figure(WIDTH, sum(heights) + text + key.height)
     panels = figure.subplots(len(rows), squeeze=False, height_ratios=heights)[:, 0]
     for axes, row, strip in zip(panels, rows, strips, strict=True):
         show_picture(axes, strip)
@@ -78,26 +79,14 @@ def _greys(levels: Array) -> Array:
     return np.column_stack([levels, levels, levels, 255 * (levels > 0)]).astype(np.uint8)
 
 
-def _underlay(background: Array | None, affine: Floats) -> list[Layer]:
-    """A mask as a light shape, or an image in grey levels."""
-    if background is None:
-        return []
-    image = np.nan_to_num(np.asarray(background, np.float32), posinf=0, neginf=0)
-    positive = image[image > 0]
-    if positive.size == 0 or np.ptp(positive) == 0:
-        return [Layer(np.uint8(222) * (image > 0), affine, _greys)]
-    white = np.percentile(positive[:: 1 + positive.size // 100_000], 99)
-    return [Layer(image, affine, lambda v: _greys(np.clip(235 * v / white, 1, 235)))]
-
-
 def _plot_volumes(
     volumes: Mapping[str, Array],
     affine: Floats,
-    under: list[Layer],
+    background: Mask,
+    background_affine: Floats,
     views: Sequence[str],
     count: int,
     key: LabelKey | ScalarKey,
-    title: str,
 ) -> Figure:
     shown = np.zeros(next(iter(volumes.values())).shape, bool)
     for volume in volumes.values():
@@ -108,15 +97,14 @@ def _plot_volumes(
     def paint(values: Array) -> Array:
         return np.asarray(key.paint(values) * (values != 0)[:, None])
 
-    # An image is worth seeing around the data; a mask is little more than their outline.
-    margin = 0.18 if any(layer.paint is not _greys for layer in under) else 0.04
+    under = Layer(background, background_affine, lambda inside: _greys(_MASK_GREY * inside))
     positions = {view: positions_through(points, affine, view, count) for view in views}
     rows = [
-        _Row(name, [*under, Layer(volume, affine, paint)], view, positions[view])
+        _Row(name, [under, Layer(volume, affine, paint)], view, positions[view])
         for name, volume in volumes.items()
         for view in views
     ]
-    return _draw(rows, bounding_box(points, affine, margin), count, key, title)
+    return _draw(rows, bounding_box(points, affine, 0.04), count, key)
 
 
 @styled
@@ -124,26 +112,20 @@ def plot_slices(
     volume: Array,
     affine: Floats,
     *,
+    background: Mask,
     table: pd.DataFrame | None = None,
-    background: Array | None = None,
-    background_affine: Floats | None = None,
-    views: Sequence[str] = ("axial", "coronal", "sagittal"),
-    count: int = 6,
-    title: str = "",
+    views: Sequence[str] = _ALL_VIEWS,
     unit: str = "",
     cmap: str | None = None,
     limits: tuple[float, float] | None = None,
-    threshold: float | None = None,
 ) -> Figure:
-    """A row of `count` slices for each view, through an (x, y, z) volume and cropped to its data.
+    """A row of six slices for each view, through an (x, y, z) volume and cropped to its data.
 
     With a label `table` the values are labels and get a legend; without, they are scalars and get
-    a colour bar named `unit`. Zeros, NaN and magnitudes under `threshold` are not drawn.
-    `background` is a mask or an image, on the volume's grid unless it has its own affine.
+    a colour bar named `unit`. Zeros and NaN are not drawn. `background` is shown in grey.
     """
-    key = make_key([volume[volume != 0]], table, unit, cmap, limits, threshold)
-    under = _underlay(background, affine if background_affine is None else background_affine)
-    return _plot_volumes({"": volume}, affine, under, views, count, key, title)
+    key = make_key([volume[volume != 0]], table, unit, cmap, limits)
+    return _plot_volumes({"": volume}, affine, background, affine, views, 6, key)
 
 
 @styled
@@ -151,21 +133,20 @@ def plot_slice_rows(
     volumes: Mapping[str, Array],
     affine: Floats,
     *,
-    table: pd.DataFrame | None = None,
-    background: Array | None = None,
+    background: Mask,
     background_affine: Floats | None = None,
-    view: str = "axial",
+    table: pd.DataFrame | None = None,
     count: int = 6,
-    title: str = "",
     unit: str = "",
-    cmap: str | None = None,
     limits: tuple[float, float] | None = None,
-    threshold: float | None = None,
 ) -> Figure:
-    """As `plot_slices`, with the same slices in one row for each named volume, and one key."""
-    key = make_key([v[v != 0] for v in volumes.values()], table, unit, cmap, limits, threshold)
-    under = _underlay(background, affine if background_affine is None else background_affine)
-    return _plot_volumes(volumes, affine, under, [view], count, key, title)
+    """As `plot_slices`, with the same axial slices in a row for each named volume, and one key.
+
+    `background` is on the volumes' grid unless it has its own affine.
+    """
+    key = make_key([v[v != 0] for v in volumes.values()], table, unit, limits=limits)
+    grid = affine if background_affine is None else background_affine
+    return _plot_volumes(volumes, affine, background, grid, ["axial"], count, key)
 
 
 def has_striatum(nodes: Grayordinates) -> bool:
@@ -185,13 +166,8 @@ def plot_striatum(
     values: Array,
     *,
     table: pd.DataFrame | None = None,
-    views: Sequence[str] = ("axial", "coronal", "sagittal"),
-    count: int = 6,
-    title: str = "",
     unit: str = "",
-    cmap: str | None = None,
     limits: tuple[float, float] | None = None,
-    threshold: float | None = None,
 ) -> Figure:
     """Slices through the striatum's share of (nodes,) `values`, over the nuclei in grey.
 
@@ -200,12 +176,13 @@ def plot_striatum(
     if nodes.affine is None or not has_striatum(nodes):
         raise ValueError("These grayordinates have no striatal voxels.")
     striatum = nodes.within(*STRIATUM) & nodes.is_voxel
-    key = make_key([values[striatum]], table, unit, cmap, limits, threshold)
+    greys = {"Rest of the striatum": _NUCLEUS_GREYS["CAUDATE"], "Other structures": _NEIGHBOUR_GREY}
+    key = make_key([values[striatum]], table, unit, limits=limits, greys=greys)
     shown = striatum & (key.paint(values)[:, 3] > 0)
     layers = [
         Layer(nodes.to_volume(structure_greys(nodes)), nodes.affine, _greys),
         Layer(nodes.to_volume(np.where(shown, values, np.nan), np.nan), nodes.affine, key.paint),
     ]
     points = nodes.coords[shown if shown.any() else striatum]
-    rows = [_Row("", layers, v, positions_through(points, nodes.affine, v, count)) for v in views]
-    return _draw(rows, bounding_box(nodes.coords[striatum], nodes.affine, 0.01), count, key, title)
+    rows = [_Row("", layers, v, positions_through(points, nodes.affine, v, 6)) for v in _ALL_VIEWS]
+    return _draw(rows, bounding_box(nodes.coords[striatum], nodes.affine, 0.01), 6, key)

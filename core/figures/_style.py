@@ -2,47 +2,37 @@
 
 import functools
 import io
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogFormatterMathtext, NullFormatter, StrMethodFormatter
+from PIL import Image
 
-from pfmap.core._arrays import Array
 from pfmap.core.figures._colors import label_colors
-
-__all__ = [
-    "ACCENT",
-    "ALERT",
-    "DPI",
-    "INK",
-    "MUTED",
-    "WIDTH",
-    "figure_bytes",
-    "label_colors",
-    "new_figure",
-    "show_picture",
-    "styled",
-]
 
 WIDTH = 9.0  # inches: every figure fills the report's column, so that text has one size
 DPI = 200
+PAGE_MM = 180  # a journal's two columns: the width of an SVG, at which text is about 7 points
+PIXELS = 2160  # across a figure's pictures of the brain, which is over 300 dpi on that page
 INK = "#1f2933"
 MUTED = "#7b8794"
 ACCENT = "#2f6db5"
 ALERT = "#d1402f"
+FAINT = "#dde2e7"
 
 _P = ParamSpec("_P")
 _RC: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
     "text.color": INK,
-    "font.family": "DejaVu Sans",
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],  # all but the first are for SVG readers
     "font.size": 9,
     "figure.titlesize": 11,
     "figure.titleweight": "bold",
@@ -57,11 +47,12 @@ _RC: dict[Any, Any] = {
     "ytick.color": MUTED,
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
-    "grid.color": "#dde2e7",
+    "grid.color": FAINT,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     "lines.linewidth": 1.4,
-    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "pfmap",  # else the names of elements are random
 }
 
 
@@ -77,14 +68,7 @@ def styled(plot: Callable[_P, Figure]) -> Callable[_P, Figure]:
     @functools.wraps(plot)
     def draw(*args: _P.args, **kwargs: _P.kwargs) -> Figure:
         with _look():
-            figure = plot(*args, **kwargs)
-        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-            # Logarithmic axes write their ticks in mathtext, which is switched off.
-            if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
-                axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
-                axis.set_minor_formatter(NullFormatter())
-        return figure
+            return plot(*args, **kwargs)
 
     return draw
 
@@ -98,18 +82,24 @@ def new_figure(width: float = WIDTH, height: float = 4.0, *, title: str = "") ->
     return figure
 
 
-def show_picture(axes: Axes, picture: Array) -> None:
-    """Fill bare axes with (rows, columns, 3) bytes. No two labels' colours are ever blended."""
-    axes.imshow(picture, interpolation="none")
-    axes.set_axis_off()
+def figure_files(figure: Figure) -> dict[str, bytes]:
+    """The contents of a `.png` file, and of an `.svg` file in which text stays text.
 
-
-def figure_bytes(figure: Figure, extension: str = "png") -> bytes:
-    """The figure as the contents of a `png`, `svg` or `pdf` file."""
-    buffer = io.BytesIO()
+    The same figure always gives the same bytes. Its layout is fixed from then on.
+    """
+    png, svg = io.BytesIO(), io.BytesIO()
     with _look():
-        if extension == "png":  # savefig would draw everything twice
-            FigureCanvasAgg(figure).print_png(buffer)
-        else:
-            figure.savefig(buffer, format=extension, dpi=DPI)
-    return buffer.getvalue()
+        # Not savefig, which draws everything twice.
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        Image.frombytes("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert(
+            "RGB"
+        ).save(png, "png", dpi=(DPI, DPI))
+        figure.set_layout_engine("none")
+        figure.set_dpi(PIXELS / WIDTH)
+        FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None, "Creator": None})
+        figure.set_dpi(DPI)
+    width, height = figure.get_size_inches() * PAGE_MM / WIDTH
+    size = f'width="{width:.5g}mm" height="{height:.5g}mm"'.encode()
+    resized = re.sub(rb'width="[\d.]+pt" height="[\d.]+pt"', size, svg.getvalue(), count=1)
+    return {".png": png.getvalue(), ".svg": resized}

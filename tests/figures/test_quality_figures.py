@@ -1,13 +1,14 @@
 """Motion and carpet plots show each frame at its own time."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from pfmap.core.denoise._quality import RunQuality
 from pfmap.core.figures._quality import plot_carpets, plot_motion
-from pfmap.core.figures._style import figure_bytes
+from pfmap.core.figures._style import figure_files
 
 
 @pytest.fixture
@@ -36,9 +37,22 @@ def test_carpets_share_the_time_axis_and_mark_censored_frames(run):
     assert np.flatnonzero(before.images[0].get_array()[0, :, 0] == 0).tolist() == [60]
     tinted = np.ptp(after.images[0].get_array()[0, :, :3], axis=1) > 0
     np.testing.assert_array_equal(tinted, ~run.keep)
-    assert after.get_xlim() == (0, 4)
+    assert after.images[0].get_extent() == [0, 4, 20, 0] and after.get_xlim() == (0, 4)
     ticks = {tick.get_text(): tick.get_position()[1] for tick in after.get_yticklabels()}
     assert ticks == {"Left cortex": 8, "Cerebellum": 18}
+
+
+@pytest.mark.parametrize("sizes", [[48, 48, 1, 3], [1, 1, 1, 97]])
+def test_the_names_of_thin_bands_do_not_overlap(run, sizes):
+    names = ["Left cortex", "Right cortex", "Subcortex", "Cerebellum"]
+    values = np.zeros((100, 120))
+    figure = plot_carpets(replace(run, before=values, after=values, groups=np.repeat(names, sizes)))
+    figure.draw_without_rendering()
+    axes = figure.axes[1]
+    ticks = axes.get_yticklabels()
+    boxes = [tick.get_window_extent() for tick in ticks]
+    assert [tick.get_text() for tick in ticks] == names and axes.get_ylim() == (100, 0)
+    assert all(upper.y0 >= lower.y1 for upper, lower in pairwise(boxes))
 
 
 def test_a_run_that_is_left_out_or_has_no_motion_says_so(run):
@@ -48,7 +62,7 @@ def test_a_run_that_is_left_out_or_has_no_motion_says_so(run):
     assert figure.axes[4].texts[0].get_text() == "no motion estimates"
     carpets = plot_carpets(bare)
     assert [axes.get_title("left") for axes in carpets.axes if axes.images] == ["Before denoising"]
-    assert figure_bytes(carpets).startswith(b"\x89PNG")
+    assert figure_files(carpets)[".png"].startswith(b"\x89PNG")
 
 
 def test_a_run_that_was_not_denoised_is_not_shown_as_if_it_were(run):
