@@ -1,14 +1,21 @@
 """What `--dry-run` prints."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from nibabel.affines import voxel_sizes
+
 from pfmap.bids_app.inputs._anatomy import find_anatomy
+from pfmap.bids_app.inputs._bold import connectivity_tasks
+from pfmap.bids_app.inputs._diffusion import find_diffusion
 from pfmap.bids_app.inputs._study import MAIN, Study
 from pfmap.core._inputs import AnatomyFiles, BoldRun
 from pfmap.core.denoise._censoring import censor
 from pfmap.core.denoise._recipe import recipe_for
 from pfmap.core.formats._confounds import read_confounds
+from pfmap.core.formats._nifti import open_volume
+from pfmap.core.formats._text import printable
 from pfmap.workflows._compose import Plan, steps
 
 
@@ -26,7 +33,7 @@ def describe_plans(study: Study, plans: Sequence[Plan], threads: int) -> str:
     estimate = _estimate(minutes, max(gb for _, _, gb in costs))
     lines += ["", f"In all, on {threads} thread{'s' * (threads > 1)}: {estimate}."]
     # File names may hold anything, and must not steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(printable(line, "?") for line in lines)
 
 
 def _parts(study: Study, plan: Plan, threads: int) -> dict[str, list[str]]:
@@ -36,7 +43,10 @@ def _parts(study: Study, plan: Plan, threads: int) -> dict[str, list[str]]:
     if subject:
         known = study.runs.get((subject, session), {}).values()
         runs = [run for run in known if study.uri(run.files[0]) in uris]
-        parts["Data"] = list(_data(study, runs, "rest" in plan.stages))
+        tasks = connectivity_tasks(study, subject, session) if runs else ()
+        parts["Data"] = list(_bold_data(study, runs, tasks, "rest" in plan.stages))
+        if "tracts" in plan.stages:
+            parts["Data"] += _diffusion_data(study, subject, session)
         more = [path for run in runs for path in _files_of(run)]
         more += _anatomy_files(find_anatomy(study, subject, session)) if runs else []
         uris = list(dict.fromkeys([*uris, *map(study.uri, more)]))
@@ -50,16 +60,19 @@ def _parts(study: Study, plan: Plan, threads: int) -> dict[str, list[str]]:
 
 
 def _short(uri: str) -> str:
+    if not uri.startswith("bids:"):
+        return f"{uri} (from outside the datasets)"
     return uri.removeprefix("bids:").removeprefix(f"{MAIN}:").removeprefix(":")
 
 
-def _data(study: Study, runs: Sequence[BoldRun], surfaces: bool) -> Iterator[str]:
+def _bold_data(
+    study: Study, runs: Sequence[BoldRun], tasks: Sequence[str], surfaces: bool
+) -> Iterator[str]:
     settings, total, kept = study.request.settings, 0.0, 0.0
-    rest = [run for run in runs if run.entities["task"].lower().startswith("rest")]
     for run in runs:
         minutes = run.n_frames * run.tr / 60
         line = f"{run.label}: {run.n_frames} frames of {run.tr:g} s, {minutes:.1f} minutes"
-        if run in rest or not rest:
+        if run.entities["task"] in tasks:
             recipe = recipe_for(run, settings.denoise, "gordon" if surfaces else "jung")
             frames = censor(read_confounds(run), run.n_frames, run.tr, recipe)
             left = 0 if frames.left_out else frames.keep.mean() * minutes
@@ -70,6 +83,14 @@ def _data(study: Study, runs: Sequence[BoldRun], surfaces: bool) -> Iterator[str
     if total:
         yield f"{total:.1f} minutes, of which {kept:.1f} are kept"
     yield from (f"Note: {note}" for note in dict.fromkeys(n for run in runs for n in run.notes))
+
+
+def _diffusion_data(study: Study, subject: str, session: str | None) -> Iterator[str]:
+    files = find_diffusion(study, subject, session)
+    for volume in (open_volume(scan.image) for scan in files.scans):
+        sizes = " × ".join(f"{size:.3g}" for size in voxel_sizes(volume.affine))
+        yield f"{volume.path.name}: {volume.n_frames} diffusion volumes of {sizes} mm"
+    yield from (f"Note: {note}" for note in files.notes)
 
 
 def _files_of(run: BoldRun) -> list[Path]:
@@ -105,4 +126,4 @@ def _cost(plan: Plan, threads: int) -> tuple[float, float, float]:
 
 def _estimate(minutes: float, gb: float) -> str:
     time = f"{minutes / 60:.1f} hours" if minutes > 120 else f"{max(2, round(minutes))} minutes"
-    return f"about {time}, and {gb:.1f} GB of memory for the largest step"
+    return f"about {time}, and {math.ceil(10 * gb) / 10} GB of memory for the largest step"

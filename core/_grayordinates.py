@@ -108,8 +108,8 @@ class Grayordinates:
         return np.where(left, "L", np.where(right, "R", ""))
 
     def within(self, *names: str) -> Mask:
-        """(n,) True inside the structures, named with a side or, for both, without."""
-        sided = [name + end for name in names for end in ("", "_LEFT", "_RIGHT")]
+        """(n,) True inside the structures, in either case: with a side or, for both, without."""
+        sided = [name.upper() + end for name in names for end in ("", "_LEFT", "_RIGHT")]
         return np.isin(self.structure, sided)
 
     def structure_names(self) -> list[str]:

@@ -13,6 +13,20 @@ from pfmap.core._inputs import AnatomyFiles, HemisphereFiles
 _Sides = dict[str, HemisphereFiles]
 
 
+def _references(files: Sequence[BidsFile]) -> set[str | None]:
+    """Sessions with an anatomical reference, not just a T2w or a transform to the reference."""
+    return {
+        file.entities.get("ses")
+        for file in files
+        if file.datatype == "anat"
+        and (
+            file.suffix in ("T1w", "dseg")
+            or file.extension in (".surf.gii", ".h5")
+            or file.entities.get("from") == "fsnative"
+        )
+    }
+
+
 def _anatomical_files(
     study: Study, subject: str, session: str | None
 ) -> tuple[list[BidsFile], str | None]:
@@ -21,17 +35,14 @@ def _anatomical_files(
     Also returns that session, if there were several to choose from.
     """
     files = [file for file in study.files("t1w", subject) if file.datatype == "anat"]
-    # A session folder may hold nothing but the transform to the participant's reference.
-    sets = {
-        f.entities.get("ses")
-        for f in files
-        if "orig" not in (f.entities.get("from"), f.entities.get("to"))
-    }
+    sets = _references(files)
     own = [name for wanted in (session, None) for name in sets if same_label(name, wanted)]
     scanned = {f.entities.get("ses") for f in study.files("bold", subject, session, suffix="bold")}
     others = sorted(filter(None, sets), key=lambda name: (name not in scanned, name.zfill(12)))
     chosen = next(iter([*own, *others]), None)
-    stands_in = not own and len(others) > 1 and scanned != {chosen}
+    # A filter chooses among the sessions' references, but does not bring them into one space.
+    several = len(_references(study.files("", subject)) - {None}) > 1
+    stands_in = not own and several and scanned != {chosen}
     return [f for f in files if f.entities.get("ses") == chosen], chosen if stands_in else None
 
 

@@ -39,7 +39,9 @@ def connectivity_tasks(study: Study, subject: str, session: str | None) -> tuple
     if tasks := [task for task in rest if task in asked] or rest or asked:
         return tuple(tasks)
     expected = " or ".join(["BOLD runs of a task named rest*", *study.request.tasks])
-    remedy = "Name the tasks to use with --task-id." if found else "Check the selection of files."
+    remedy = "Check the selection of files."
+    if found:
+        remedy = f"Name the tasks to use, as in --task-id {found[0]}."
     seen = f"tasks {', '.join(found)}" if found else "no preprocessed BOLD runs"
     raise InputError(Problem(study.request.bids_dir / f"sub-{subject}", expected, seen, remedy))
 
@@ -57,7 +59,13 @@ def _group(study: Study, subject: str, session: str | None, series: Sequence[Bid
     grouped: dict[tuple[str, ...], list[BidsFile]] = {}
     for file in series:
         grouped.setdefault(_run_key(file), []).append(file)
-    joined = {(*key[:-2], "", "") for key in grouped if any(key[-2:])}
+    # A concatenation's name lacks `dir`, `run` or both.
+    joined = {
+        whole
+        for key in grouped
+        for whole in ((*key[:-1], ""), (*key[:-2], "", key[-1]), (*key[:-2], "", ""))
+        if whole != key
+    }
     for key in joined & set(grouped):
         if any(map(is_denoised, grouped[key])):
             reason = "a concatenation of runs that are used singly"
@@ -155,6 +163,15 @@ def _check_distinct(runs: Sequence[RunFiles], problems: Problems) -> None:
             problems.append(Problem(file.path, "a series of its own", found, "Leave one out."))
 
 
+def _check_registration(runs: Sequence[RunFiles], problems: Problems) -> None:
+    """The same vertex is another place of the cortex under the HCP's other registration."""
+    files = {run.series[0].entities.get("proc"): run.series[0].path for run in runs}
+    if {"MSMAll", "MSMSulc"} <= set(files):
+        expected = f"a series registered by MSMAll, as {files['MSMAll'].name} is"
+        remedy = 'Fetch it, or choose with --bids-filter-file: {"bold": {"proc": "MSMSulc"}}.'
+        problems.append(Problem(files["MSMSulc"], expected, "MSMSulc", remedy))
+
+
 def find_runs(
     study: Study,
     subject: str,
@@ -169,6 +186,7 @@ def find_runs(
     chosen = _choose_files(study, _group(study, subject, session, series), anatomy, volumes_first)
     found, problems = [], Problems()
     _check_distinct(chosen, problems)
+    _check_registration(chosen, problems)
     for files in chosen:
         with problems.collect():
             found.append(describe_run(study, files, anatomy))

@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bids.layout import BIDSLayout, BIDSLayoutIndexer
-
 from pfmap.bids_app.inputs._labels import plain_label, same_label, standard_entities
 from pfmap.core._errors import InputError, Problem
 from pfmap.core.formats._names import sibling, split_name
@@ -128,7 +126,7 @@ class Dataset:
     def _index(self, subject: str) -> list[BidsFile]:
         found, ignored = [], self.ignored[subject]
         spellings: dict[tuple[str, str], str] = {}
-        for path, session in self._found(self.root / f"sub-{subject}", ignored):
+        for path, session in self._found(self.root / f"sub-{subject}", None, ignored):
             file = BidsFile.at(path)
             entities = {**({"ses": session} if session else {}), **file.entities}
             if not _NAME.fullmatch(path.name) or "sub" not in entities:
@@ -142,31 +140,18 @@ class Dataset:
                 found.append(replace(file, entities={**entities, "sub": subject}))
         return found
 
-    def _found(self, top: Path, ignored: dict[Path, str]) -> list[tuple[Path, str | None]]:
-        """The files that pybids finds in the usual folders, each with its folder's session."""
-        sessions = dict(self._folders(top, None, ignored))
-        # Rooted at the participant, so that the cost does not grow with the study.
-        indexer = BIDSLayoutIndexer(validate=False, index_metadata=False)
-        layout = BIDSLayout(top, validate=False, indexer=indexer)
-        names = layout.get(return_type="file")
-        paths = sorted(top / Path(name).relative_to(layout.root) for name in names)
-        shown = (path for path in paths if not path.name.startswith("."))
-        return [(path, sessions[path.parent]) for path in shown if path.parent in sessions]
-
-    def _folders(
+    def _found(
         self, folder: Path, session: str | None, ignored: dict[Path, str]
     ) -> Iterator[tuple[Path, str | None]]:
-        """Folders to take files from, with their sessions; not such as `func/excluded`.
-
-        Each is opened here because pybids takes an unreadable folder for an empty one.
-        """
-        yield folder, session
+        """The files in the usual folders (not such as `func/excluded`), each with its session."""
         inner = folder.name.lower() in _DATATYPES
         for path in entries(folder):
             own = re.fullmatch(f"ses-({LABEL})", path.name, re.IGNORECASE) if not session else None
             if not inner and not path.is_file() and (own or path.name.lower() in _DATATYPES):
-                yield from self._folders(path, own[1] if own else session, ignored)
-            elif path.is_dir() and path.name not in ("figures", "log", "fmap"):
+                yield from self._found(path, own[1] if own else session, ignored)
+            elif not path.is_dir():
+                yield path, session
+            elif path.name not in ("figures", "log", "fmap"):
                 ignored[path] = "not a session, anat, func or dwi folder"
 
     def metadata(self, file: BidsFile) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from pfmap.core._errors import InputError, Problem
 from pfmap.core._inputs import AnatomyFiles, BoldRun, BoldVolume, FrameMask, MotionFile
 from pfmap.core.formats._cifti import open_cifti
 from pfmap.core.formats._frames import read_frame_mask
-from pfmap.core.formats._gifti import count_frames
+from pfmap.core.formats._gifti import count_frames, stated_side
 from pfmap.core.formats._names import sibling
 from pfmap.core.formats._nifti import open_volume
 
@@ -92,6 +92,10 @@ def _with_frame_mask(run: BoldRun) -> BoldRun:
         note = f"{run.label} has no outliers table, so no frame was discarded."
         return replace(run, notes=(*run.notes, note)) if run.producer == "XCP-D" else run
     keep = read_frame_mask(run.frame_mask)
+    if keep.mean() < 0.5:
+        meaning = f"1 was read as {'keep' if run.frame_mask.keep else 'discard'}"
+        note = f"{run.frame_mask.file.name} discards most frames. Check its sense: {meaning}."
+        run = replace(run, notes=(*run.notes, note))
     if len(keep) == run.n_frames:
         return run
     if keep.sum() == run.n_frames and run.denoised:
@@ -153,6 +157,10 @@ def _with_images(
     elif first.extension == ".func.gii":
         sides = {file.entities["hemi"]: file.path for file in files.series}
         frames = {path: count_frames(path) for path in sides.values()}
+        # Some converters call every file left, so one wrong statement proves nothing.
+        if (stated_side(sides["L"]), stated_side(sides["R"])) == ("R", "L"):
+            remedy = f"Swap it with {sides['R'].name}."
+            raise InputError(Problem(sides["L"], "the left hemisphere", "the right", remedy))
         run = replace(run, kind="gifti", gifti=sides, surface_space=first.entities["space"])
     if files.volume:
         image = open_volume(files.volume.path)

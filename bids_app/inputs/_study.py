@@ -1,6 +1,8 @@
 """All of the input datasets, seen through the user's selection."""
 
-from collections.abc import Collection
+import logging
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from pfmap.bids_app.inputs._dataset import BidsFile
 from pfmap.bids_app.inputs._filters import read_filters
 from pfmap.bids_app.inputs._labels import plain_label, same_label
 from pfmap.bids_app.inputs._producers import open_other, open_preprocessed
-from pfmap.core._errors import Problem, Problems
+from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._inputs import BoldRun
 
 __all__ = ["MAIN", "Study", "plain_label", "same_label"]
@@ -56,6 +58,10 @@ class Study:
         request, everyone = self.request, self.subjects
         if not everyone:
             remedy = "Give the folder that holds them, such as fMRIPrep's output, or a manifest."
+            if any(request.bids_dir.glob("merged_th1samples*")):
+                remedy = (
+                    "This is bedpostX's: name it with --tracts-bedpostx and --participant-label."
+                )
             problems.append(Problem(request.bids_dir, "sub-* folders", "none", remedy))
             return []
         named = [
@@ -72,11 +78,22 @@ class Study:
         if chosen and not (chosen := [s for s in chosen if all(_passes(s, n) for n in named)]):
             remedy = "Check its subject labels."
             problems.append(Problem(str(request.filter_file), "a participant", "none", remedy))
+        self._warn_of_unused_labels(chosen)
         return [
             (subject, session)
             for subject in dict.fromkeys(chosen)
             for session in (request.per_session and self._sessions(subject)) or [None]
         ]
+
+    def _warn_of_unused_labels(self, subjects: Sequence[str]) -> None:
+        """A misspelt label would silently leave data out. One list may serve many people."""
+        asked = [("ses", label) for label in self.request.sessions]
+        for key, label in (*asked, *(("task", label) for label in self.request.tasks)):
+            # A participant whose folder cannot be read is reported when planned.
+            with suppress(InputError):
+                files = (f for s in subjects for d in self.datasets.values() for f in d.files(s))
+                if not any(same_label(file.entities.get(key), label) for file in files):
+                    logging.getLogger("pfmap").warning("No file has %s-%s.", key, label)
 
     def _sessions(self, subject: str) -> list[str | None]:
         found = {

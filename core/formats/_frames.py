@@ -28,9 +28,12 @@ def check_rows(path: Path, rows: int, n_frames: int) -> None:
         raise InputError(Problem(path, expected, f"{rows} rows", remedy))
 
 
-def _mask_values(path: Path) -> Floats:
+def _mask_values(mask: FrameMask) -> Floats:
+    path, text = mask.file, read_text(mask.file).lower()
+    if _OUTLIERS in text and mask.keep:
+        found, remedy = "XCP-D's outliers, where 1 means discard", "List it as censor_mask."
+        raise InputError(Problem(path, "a mask in which 1 means keep", found, remedy))
     # XCP-D adds a column for each length of data that it was asked to make matrices from.
-    text = read_text(path).lower()
     if re.search(_OUTLIERS + r'(?![ \t,;"]+\d)', text) and not re.search("true|false", text):
         return numeric(read_table(path, [_OUTLIERS]), [_OUTLIERS], path)
     return read_numbers(path, named=True)
@@ -38,7 +41,7 @@ def _mask_values(path: Path) -> Floats:
 
 def read_frame_mask(mask: FrameMask, n_frames: int | None = None) -> Mask:
     """(frames,) True to keep, from a row or a column of zeros and ones, with or without a name."""
-    values = _mask_values(mask.file)
+    values = _mask_values(mask)
     if 1 not in values.shape or not np.isin(values, (0, 1)).all():
         odd = values[~np.isin(values, (0, 1))]
         found = f"the value {odd[0]:g}" if len(odd) else "{} rows of {}".format(*values.shape)

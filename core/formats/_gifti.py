@@ -14,8 +14,33 @@ from pfmap.core.formats._colors import label_table
 from pfmap.core.formats._reading import reading
 from pfmap.core.surface._mesh import Surface
 
+_STRUCTURE, _SIDES = "AnatomicalStructurePrimary", {"L": "CortexLeft", "R": "CortexRight"}
+
+
+def count_vertices(path: Path) -> int:
+    """The vertices of a GIFTI file, from its first array's header alone."""
+    with reading(path, "a GIFTI file"), path.open("rb") as stream:
+        for _, element in iterparse(stream, ["start"]):
+            if element.tag == "DataArray":
+                return int(element.attrib["Dim0"])
+        raise ValueError("it holds no data")
+
+
+def stated_side(path: Path) -> str | None:
+    """`L` or `R`, if the metadata before a GIFTI file's first values name a hemisphere."""
+    with reading(path, "a GIFTI file"), path.open("rb") as stream:
+        for _, element in iterparse(stream):
+            if element.tag == "MD" and element.findtext("Name") == _STRUCTURE:
+                return {name: side for side, name in _SIDES.items()}.get(
+                    element.findtext("Value", "")
+                )
+            if element.tag == "Data":
+                break
+    return None
+
 
 def _load(path: Path) -> GiftiImage:
+    check_limit("vertices in a mesh", count_vertices(path), path)
     with reading(path, "a GIFTI file"):
         image: GiftiImage | None = GiftiImage.from_filename(path)
         if image is None or not image.darrays:
@@ -65,13 +90,9 @@ def read_gifti_labels(path: Path) -> tuple[Ints, pd.DataFrame]:
     return np.asarray(image.darrays[0].data).ravel().astype(np.int32), label_table(rows)
 
 
-def _structure(side: str) -> dict[str, str]:
-    return {"AnatomicalStructurePrimary": {"L": "CortexLeft", "R": "CortexRight"}[side]}
-
-
 def surface_image(surface: Surface, side: str, geometry: str = "Anatomical") -> GiftiImage:
     """A `.surf.gii` of side `L` or `R`; `geometry` is `Anatomical`, `Inflated` or `Spherical`."""
-    meta = {**_structure(side), "GeometricType": geometry}
+    meta = {_STRUCTURE: _SIDES[side], "GeometricType": geometry}
     points = GiftiDataArray(surface.vertices.astype(np.float32), "pointset", meta=meta)
     faces = GiftiDataArray(surface.faces.astype(np.int32), "triangle")
     return GiftiImage(darrays=[points, faces])
@@ -81,5 +102,5 @@ def metric_image(values: Floats, side: str) -> GiftiImage:
     """A `.func.gii` of (vertices, frames) values."""
     frames = [GiftiDataArray(np.array(frame, np.float32), "time series") for frame in values.T]
     image = GiftiImage(darrays=frames)
-    image.meta.update(_structure(side))
+    image.meta[_STRUCTURE] = _SIDES[side]
     return image

@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 from pathlib import Path
-from xml.etree.ElementTree import iterparse
 
 import numpy as np
 
@@ -12,15 +11,6 @@ from pfmap.core.formats._freesurfer import read_freesurfer_surface
 from pfmap.core.formats._gifti import read_surface
 from pfmap.core.formats._reading import reading
 from pfmap.core.surface._mesh import Surface
-
-
-def count_vertices(path: Path) -> int:
-    """The vertices of a `.func.gii` file, from its first array's header alone."""
-    with reading(path, "a GIFTI file"), path.open("rb") as stream:
-        for _, element in iterparse(stream, ["start"]):
-            if element.tag == "DataArray":
-                return int(element.attrib["Dim0"])
-        raise ValueError("it holds no data")
 
 
 def read_mesh(path: Path) -> Surface:

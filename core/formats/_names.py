@@ -9,6 +9,8 @@ _ORDER = (
     *("sub", "ses", "task", "acq", "ce", "rec", "dir", "run", "echo", "part", "hemi"),
     *("space", "from", "to", "mode", "atlas", "den", "seg", "res", "label", "stat", "desc"),
 )
+# Names outside BIDS may hold other dots, as `rest.day1.dtseries.nii` does.
+_EXTENSION = re.compile(r"(?i)(\.(dtseries|dscalar|dlabel|func|surf|shape|label))?\.[^.]+(\.gz)?$")
 
 
 def split_name(path: Path) -> tuple[dict[str, str], str, str]:
@@ -42,4 +44,4 @@ def bids_label(text: str) -> str:
 
 def sibling(path: Path, extension: str) -> Path:
     """The file that differs from `path` only in its whole extension."""
-    return path.with_name(path.name.removesuffix(split_name(path)[2]) + extension)
+    return path.with_name(_EXTENSION.sub("", path.name) + extension)

@@ -56,12 +56,14 @@ class Volume:
         flat = np.ravel_multi_index(tuple(ijk.T), self.shape, order="F")
         series = np.empty((len(flat), self.n_frames), np.float32)
         step = max(1, 2**24 // math.prod(self.shape))
+        # AFNI may put the frames on the fifth axis.
+        before = [slice(None)] * (4 if self.image.shape[3:] == (1, self.n_frames) else 3)
         with reading(self.path, _WHAT):
             # An open handle lets gzip go on from the last frame instead of starting again.
             data = type(self.image).from_filename(self.path, keep_file_open=True).dataobj
             for start in range(0, self.n_frames, step):
-                block = np.asarray(data[:, :, :, start : start + step])
-                frames = block.reshape(-1, block.shape[3], order="F").T
+                block = np.asarray(data[(*before, slice(start, start + step))])
+                frames = block.reshape(math.prod(self.shape), -1, order="F").T
                 series[:, start : start + step] = frames.take(flat, axis=1).T
         return series
 
@@ -102,8 +104,8 @@ def open_volume(path: Path) -> Volume:
                 )
                 raise InputError(Problem(path, "an image with an orientation", found, remedy))
             space, time = _units(image.header)
-            # Headers that say metres over millimetre values are common; no brain voxel is 10 cm.
-            if np.abs(affine[:3, :3]).max() < 0.1 or space == "micron":
+            # Other units over millimetre values are common; a voxel's size tells them apart.
+            if not 0.1 <= np.abs(affine[:3, :3]).max() <= 50:
                 affine[:3] *= _MILLIMETRES.get(space, 1.0)
             if rest:
                 step = float(image.header["pixdim"][4]) * _SECONDS.get(time, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._inputs import BoldRun
-from pfmap.core.formats._meshes import count_vertices
+from pfmap.core.formats._gifti import count_vertices
 from pfmap.core.formats._nifti import open_volume
 from pfmap.core.formats._routes import Way, find_way, source_meshes
 from pfmap.core.formats._subcortex import read_subcortex, why_cortex_only
@@ -31,6 +31,8 @@ def check_sampling(runs: Sequence[BoldRun], files: Resources) -> None:
     for run in runs:
         with problems.collect():
             way = find_way(run, files)
+            if run.cifti:
+                continue
             if way.mesh not in meshes:
                 meshes[way.mesh] = source_meshes(way, run, files)
             _check_run(run, way, meshes[way.mesh])

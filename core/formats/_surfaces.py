@@ -13,7 +13,8 @@ from pfmap.core._inputs import AnatomyFiles, BoldRun, HemisphereFiles
 from pfmap.core._structures import CORTEX
 from pfmap.core.formats._cifti import open_cifti
 from pfmap.core.formats._freesurfer import align_surface
-from pfmap.core.formats._meshes import count_vertices, read_mesh, read_sphere
+from pfmap.core.formats._gifti import count_vertices
+from pfmap.core.formats._meshes import read_mesh, read_sphere
 from pfmap.core.formats._template_sources import TemplateFiles, find_templates
 from pfmap.core.formats._templates import MESH_SIZES, template_anatomy, template_surface
 from pfmap.core.surface._mesh import Anatomy, Hemisphere, Surface

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -80,8 +81,14 @@ def test_no_resting_task_lists_the_tasks(study, refusal):
     assert "tasks motor" in message and "--task-id" in message
 
 
-def test_too_little_memory(refusal):
-    assert "--mem-gb" in refusal("--mem-gb", 0.2)
+def test_too_little_memory_is_refused_with_a_figure_that_suffices(study, refusal, capsys):
+    message = refusal("--mem-gb", 0.2)
+    assert "--mem-gb" in message and "found:    0.2 GB" in message
+    needed = re.search(r"expected: ([\d.]+) GB of memory", message)[1]
+    words = [study, study.parent / "out", "participant", "--analyses", "subnetworks", "--dry-run"]
+    assert main([*map(str, words), "--mem-gb", needed]) == 0
+    assert f"{needed} GB of memory" in capsys.readouterr().out
+    assert "--mem-gb" in refusal("--mem-gb", float(needed) - 0.11)
 
 
 def test_faults_of_different_kinds_are_listed_together(study, refusal):

@@ -287,6 +287,16 @@ def edit_tables(root, change):
         change(table).to_csv(path, sep="\t", index=False)
 
 
+def save_as_spreadsheets(root):
+    """UTF-16 confounds with semicolons, decimal commas, capitals, blank rows; one transposed."""
+    for number, path in enumerate(sorted(root.rglob("*confounds*.tsv"))):
+        rows = [line.upper().split("\t") for line in path.read_text().splitlines()]
+        lines = map(";".join, zip(*rows, strict=True) if number else rows)
+        path.write_bytes("\r\n\r\n".join(lines).replace(".", ",").encode("utf-16"))
+    for path in root.rglob("*.json"):
+        path.write_text(path.read_text(), "utf-8-sig", newline="\r\n")
+
+
 def rename(root, old, new, pattern="*"):
     for path in sorted(root.rglob(pattern), reverse=True):
         if old in path.name:

@@ -11,7 +11,8 @@ from pfmap.bids_app._dry_run import describe_plans
 from pfmap.bids_app._planning import plan_participants
 from pfmap.bids_app.inputs._denoising import check_denoising
 from pfmap.core._errors import InputError, Problems
-from pfmap.core.formats._cifti import series_image
+from pfmap.core._series import unit_rows
+from pfmap.core.formats._simulated import simulate_study
 from tests.inputs import layouts
 from tests.inputs.layouts import TR, assert_same_series, open_job, open_study, rename
 
@@ -57,6 +58,7 @@ def test_an_untidy_folder(copy, clean_series, read, tmp_path):
         (func / name).write_text("not an image")
     series.symlink_to(shutil.move(series, tmp_path / "content"))
     (func / series.name.replace("task-rest", "task-motor")).symlink_to("unfetched")
+    func.symlink_to(shutil.move(func, tmp_path / "other disk"))
     root = copy.rename(tmp_path / ".Étude 1 [né]")
     folders = [root, *(path for path in root.rglob("*") if path.is_dir())]
     for folder in folders:
@@ -81,16 +83,32 @@ def test_untidy_images(clean, copy, clean_series, read):
     assert "read as 2.2 s" in open_job(copy).rest_runs[0].notes[0]
 
 
+def test_untidy_text(copy, clean_series, read):
+    layouts.save_as_spreadsheets(copy)
+    assert_same_series(read(copy), clean_series)
+
+
+def test_volumes_in_another_orientation_and_as_scaled_integers(read, tmp_path):
+    simulate_study(tmp_path, frames=100, tr=TR, forms=("mni",))
+    expected = read(tmp_path)
+    for path in tmp_path.rglob("*run-2*.nii.gz"):
+        image = nb.load(path).as_reoriented([[2, -1], [0, -1], [1, 1]])
+        values = image.get_fdata() if "bold" in path.name else np.array(image.dataobj)
+        nb.Nifti1Image(values, image.affine, image.header, dtype=np.int16).to_filename(path)
+    assert nb.load(next(tmp_path.rglob("*run-2*bold.nii.gz"))).dataobj.slope != 1
+    assert_same_series(read(tmp_path), expected)
+
+
 def test_scaled_integers(clean, copy, clean_series, read):
     for scan in clean.scans:
-        image = series_image(scan.image.nodes, scan.image.read(), TR)
-        image.nifti_header.set_data_dtype(np.int16)
+        image = nb.load(scan.path)
+        image.set_data_dtype(np.int16)
         image.to_filename(path := copy / scan.path.relative_to(clean.root))
         assert nb.load(path).dataobj.slope != 1
     assert_same_series(read(copy), clean_series)
 
 
-def test_runs_of_other_lengths_and_speeds_with_dead_vertices(clean, copy, read):
+def test_runs_of_other_lengths_and_speeds_with_dead_vertices(clean, copy, clean_series, read):
     def change(number, nodes, values):
         if number:
             values[:20], values[20:40, 7] = 0, np.nan
@@ -104,6 +122,8 @@ def test_runs_of_other_lengths_and_speeds_with_dead_vertices(clean, copy, read):
     assert found.tr.tolist() == [TR, 2.0] and found.frame[found.run == 1].max() < 80
     assert np.flatnonzero(~found.usable).tolist() == list(range(40))
     assert np.isfinite(found.values).all()
+    first = (unit_rows(each.values[40:, each.run == 0]) for each in (found, clean_series))
+    assert np.prod(list(first), axis=0).sum(axis=1).min() > 0.9999
 
 
 def test_a_run_that_is_nearly_all_motion_changes_nothing(clean, copy, clean_series, read):
@@ -195,6 +215,23 @@ def test_anatomy_in_each_session(copy):
     assert used(open_job(copy, session="2")) == ("ses-2", None)
     assert used(open_job(copy, "--session_label", "ses-02")) == ("ses-2", None)
     assert open_study(copy, "--per-session").units(Problems()) == [("01", "1"), ("01", "2")]
+
+
+def test_a_session_with_only_a_t2w_is_no_anatomical_reference(copy):
+    into_session(copy, "func", "2")
+    into_session(copy, "anat", "1")
+    (anat := copy / "sub-01/ses-2/anat").mkdir()
+    for name in ("desc-preproc_T2w.nii.gz", "from-orig_to-T1w_mode-image_xfm.txt"):
+        (anat / f"sub-01_ses-2_{name}").touch()
+    anatomy = open_job(copy, session="2").anatomy
+    assert "ses-1" in anatomy.fslr["L"].midthickness.name and anatomy.session is None
+
+
+def test_labels_that_match_nothing_are_named(copy, caplog):
+    into_session(copy, "func", "02")
+    study = open_study(copy, "--session-label", "2", "20", "--task-id", "Rest", "rset")
+    assert study.units(Problems()) == [("01", None)]
+    assert caplog.messages == ["No file has ses-20.", "No file has task-rset."]
 
 
 def filters(root, content):

@@ -1,6 +1,5 @@
 """The image readers, against nibabel and Workbench."""
 
-import gzip
 import subprocess
 
 import nibabel as nb
@@ -13,7 +12,7 @@ from nibabel.cifti2 import cifti2_axes as axes
 from pfmap.core._errors import InputError
 from pfmap.core.formats._cifti import open_cifti
 from pfmap.core.formats._gifti import count_frames, metric_image, read_metric
-from pfmap.core.formats._names import join_entities, split_name
+from pfmap.core.formats._names import join_entities, sibling, split_name
 from pfmap.core.formats._nifti import open_volume
 from tests.inputs.layouts import to_cifti1
 
@@ -116,7 +115,9 @@ def write_volume(path, seed=0, kind="f4", units=("mm", "sec"), size=1.0, step=2.
     SEEDS,
     st.sampled_from(["f4", "i2", "u1"]),
     st.sampled_from([".nii", ".nii.gz"]),
-    st.sampled_from([("mm", 1), ("meter", 1e-3), ("meter", 1), ("micron", 1e3), ("unknown", 1)]),
+    st.sampled_from(
+        [("meter", 1e-3), ("micron", 1e3), *((u, 1) for u in ("mm", "meter", "micron", 0))]
+    ),
     st.sampled_from([("sec", 2), ("msec", 2e3), ("usec", 2e6), ("unknown", 2)]),
 )
 def test_nifti(folder, seed, kind, extension, space, time):
@@ -190,34 +191,26 @@ def with_header(path, kind, **fields):
     return path
 
 
-@pytest.mark.parametrize(
-    ("fields", "message"),
-    [
-        ({"dim": [6, 1, 1, 1, 1, 5, 2**40, 1]}, "at most 1,000,000 nodes"),
-        ({"dim": [6, 1, 1, 1, 1, 2**40, 5, 1]}, "at most 100,000 frames"),
-        ({"vox_offset": 2**40}, "bytes in an image header"),
-    ],
-)
-def test_cifti_limits(tmp_path, fields, message):
-    with pytest.raises(InputError, match=message):
-        open_cifti(
-            with_header(write_dtseries(tmp_path / "a.dtseries.nii"), nb.Nifti2Header, **fields)
-        )
+def test_a_volume_without_an_orientation_is_refused(tmp_path):
+    path = with_header(write_volume(tmp_path / "a.nii"), nb.Nifti1Header, sform_code=0)
+    with pytest.raises(InputError, match="left and right are unknown"):
+        open_volume(path)
+
+
+@pytest.mark.parametrize("shape", [(4, 5, 6, 1, 7), (4, 5, 6, 7, 1), (128, 128, 128, 9)])
+def test_frames_on_either_axis_and_in_several_blocks(tmp_path, shape):
+    values = np.random.default_rng(0).integers(256, size=shape, dtype=np.uint8)
+    nb.Nifti1Image(values, AFFINE).to_filename(path := tmp_path / "a.nii")
+    ijk = np.array([[3, 0, 5], [0, 4, 1]])
+    assert np.array_equal(open_volume(path).read_series(ijk), values.squeeze()[tuple(ijk.T)])
 
 
 @pytest.mark.parametrize(
-    ("fields", "message"),
-    [
-        ({"dim": [4, 9999, 9999, 9999, 1, 1, 1, 1]}, "voxels in a volume"),
-        ({"vox_offset": 2**30}, "bytes in an image header"),
-        ({"sform_code": 0, "qform_code": 0}, "left and right are unknown"),
-    ],
+    ("name", "sidecar"),
+    [("rest.day1.dtseries.nii", "rest.day1"), ("a_1.6mm.nii.gz", "a_1.6mm"), ("b.2.tsv", "b.2")],
 )
-def test_nifti_limits(tmp_path, fields, message):
-    content = with_header(write_volume(tmp_path / "a.nii"), nb.Nifti1Header, **fields).read_bytes()
-    (tmp_path / "a.nii.gz").write_bytes(gzip.compress(content))
-    with pytest.raises(InputError, match=message):
-        open_volume(tmp_path / "a.nii.gz")
+def test_sidecars_of_names_with_dots(tmp_path, name, sidecar):
+    assert sibling(tmp_path / name, ".json").name == f"{sidecar}.json"
 
 
 @given(

@@ -84,6 +84,9 @@ def test_sessions_in_different_native_spaces_are_not_pooled(native, tmp_path):
         rename(folder, "sub-01", f"sub-01_ses-{session}")
     with pytest.raises(InputError, match="--per-session"):
         open_job(tmp_path).runs(["rest"])
+    (tmp_path / "f.json").write_text('{"t1w": {"session": "1"}}')
+    with pytest.raises(InputError, match="--per-session"):
+        open_job(tmp_path, "--bids-filter-file", tmp_path / "f.json").runs(["rest"])
     (run,) = open_job(tmp_path, session="2").rest_runs
     assert "ses-2" in run.volume.segmentation.name
 

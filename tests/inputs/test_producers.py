@@ -13,7 +13,7 @@ from pfmap.bids_app.inputs._diffusion_hcp import hcp_folder
 from pfmap.core._errors import InputError
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._structures import CORTEX
-from pfmap.core.formats._gifti import surface_image
+from pfmap.core.formats._gifti import metric_image, surface_image
 from pfmap.core.formats._grid_sampling import Sampling, sample_on_grids, voxel_space
 from pfmap.core.formats._rois import RegionChoice, read_regions
 from pfmap.core.surface._mesh import Surface
@@ -44,6 +44,18 @@ def test_clusters_get_censored_runs_on_their_time_axis(clean, tmp_path):
         sample_on_grids(j.rest_runs[0], regions, Sampling(4, 8, 0, False))[2] for j in jobs
     )
     np.testing.assert_allclose(restored[:, keep], whole[:, keep], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("runs", "joined"),
+    [("dir-AP_run-", "dir-AP"), ("dir-AP_run-", ""), ("run-1_dir-", "run-1")],
+)
+def test_concatenations_that_keep_an_entity(clean, tmp_path, runs, joined):
+    root = layouts.write_xcpd(clean, tmp_path, censored=True)
+    for path in list(root.rglob("*task-rest*")):
+        change = ("run-", runs) if "run-" in path.name else ("rest", f"rest_{joined}".rstrip("_"))
+        path.rename(path.with_name(path.name.replace(*change)))
+    assert [run.n_frames for run in open_job(root).rest_runs] == [100, 100]
 
 
 def test_xcpd_concatenation_alone_is_used(clean, tmp_path):
@@ -127,6 +139,14 @@ def test_hcp_variants(clean, tmp_path):
     assert chosen("--bids-filter-file", tmp_path / "f.json") == "_MSMAll_hp0_clean"
 
 
+def test_hcp_registrations_are_not_pooled(clean, tmp_path):
+    root = layouts.write_hcp(clean, tmp_path)
+    for name in ("rfMRI_REST1_LR_Atlas", "rfMRI_REST2_LR_Atlas_MSMAll"):
+        next(root.rglob(f"{name}.dtseries.nii")).unlink()
+    with pytest.raises(InputError, match="registered by MSMAll"):
+        open_job(root).runs(["rest"])
+
+
 def test_hcp_diffusion_subjects_are_listed(tmp_path):
     for name in ("100307", "HCA60_V1_MR"):
         (tmp_path / name / "T1w" / "Diffusion").mkdir(parents=True)
@@ -141,6 +161,27 @@ def test_hcp_diffusion_subjects_are_listed(tmp_path):
 @pytest.mark.parametrize(("mask", "given"), [("keep_mask", "."), ("censor_mask", "manifest.tsv")])
 def test_manifest(clean, clean_series, read, tmp_path, mask, given):
     assert_same_series(read(layouts.write_manifest(clean, tmp_path, mask) / given), clean_series)
+
+
+def test_a_mask_in_the_other_sense_is_noted(clean, tmp_path):
+    path = layouts.write_manifest(clean, tmp_path) / "manifest.tsv"
+    assert not open_job(path).rest_runs[0].notes
+    path.write_text(path.read_text().replace("keep_mask", "censor_mask"))
+    assert "1 was read as discard" in open_job(path).rest_runs[0].notes[0]
+
+
+def test_a_manifest_with_the_hemispheres_swapped(tmp_path):
+    def runs(left, right):
+        header = "participant_id series series_right space denoised tr"
+        path.write_text(f"{header}\n01 {left}.func.gii {right}.func.gii fsaverage5 yes 2\n")
+        return open_job(path).runs(["rest"])
+
+    path = tmp_path / "manifest.tsv"
+    for name, side in (("L", "L"), ("R", "R"), ("mislabelled", "L")):
+        metric_image(np.ones((30, 4)), side).to_filename(tmp_path / f"{name}.func.gii")
+    assert runs("L", "R")[0].n_frames == runs("L", "mislabelled")[0].n_frames == 4
+    with pytest.raises(InputError, match=r"Swap it with L\.func\.gii"):
+        runs("R", "L")
 
 
 def test_manifest_of_raw_runs(clean, clean_series, read, tmp_path):

@@ -1,7 +1,5 @@
 """Text files, however they were saved."""
 
-import gzip
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,12 +9,14 @@ from hypothesis import strategies as st
 from pfmap.bids_app._config import read_config
 from pfmap.core._errors import InputError
 from pfmap.core._inputs import FrameMask, MotionFile
-from pfmap.core._limits import LIMITS
 from pfmap.core.denoise._censoring import framewise_displacement
 from pfmap.core.denoise._confounds import CSF, WHITE
 from pfmap.core.formats._confounds import read_confounds_table
+from pfmap.core.formats._events import read_events
 from pfmap.core.formats._frames import read_frame_mask, read_motion
-from pfmap.core.formats._text import read_json, read_table, read_text
+from pfmap.core.formats._gradients import read_gradients
+from pfmap.core.formats._overrides import read_overrides
+from pfmap.core.formats._text import numeric, read_json, read_numbers, read_table
 from tests.inputs.layouts import MOTION
 
 SEEDS = st.integers(0, 2**16)
@@ -61,10 +61,10 @@ def test_confounds(folder, seed, save):
     st.lists(st.booleans(), min_size=3, max_size=30),
     savers(),
     st.sampled_from([int, float, bool]),
-    st.sampled_from([[], ["framewise_displacement"]]),
-    st.sampled_from([0, 1]),
+    st.sampled_from([([], 0), ([], 1), (["tmask"], 1), (["framewise_displacement"], 0)]),
 )
-def test_frame_masks(folder, values, save, kind, name, keep):
+def test_frame_masks(folder, values, save, kind, sense):
+    name, keep = sense
     path = save(folder / "m.txt", [[cell] for cell in [*name, *map(kind, values)]])
     assert read_frame_mask(FrameMask(path, keep), len(values)).tolist() == [
         v == keep for v in values
@@ -78,6 +78,65 @@ def test_what_is_no_frame_mask_is_refused(tmp_path, text):
     (tmp_path / "m.txt").write_text(text)
     with pytest.raises(InputError):
         read_frame_mask(FrameMask(tmp_path / "m.txt", 1), 3)
+
+
+def test_xcpd_outliers_are_no_keep_mask(tmp_path):
+    (path := tmp_path / "m.tsv").write_text("framewise_displacement\n0\n1\n0\n")
+    with pytest.raises(InputError, match="censor_mask"):
+        read_frame_mask(FrameMask(path, 1))
+
+
+@given(SEEDS, savers())
+def test_gradients(folder, seed, save):
+    vectors = np.random.default_rng(seed).normal(size=(7, 3))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    bvals = [0, 995, 1000, 1005, 2000, 2000, 3000]
+    files = save(folder / "a.bval", [bvals]), save(folder / "a.bvec", vectors.T)
+    found = read_gradients(files, 7, np.eye(3))
+    assert found.bvals.tolist() == bvals
+    np.testing.assert_allclose(found.directions[1:], vectors[1:])
+
+
+@given(SEEDS, savers())
+def test_events(folder, seed, save):
+    times = np.random.default_rng(seed).uniform(0, 200, (5, 2))
+    names = ["hand", "foot", "hand", "joué", "foot"]
+    rows = [[name, *pair] for name, pair in zip(names, times, strict=True)]
+    path = save(folder / "events.tsv", [["trial_type", "onset", "duration"], *rows])
+    events, warnings = read_events(path, 300)
+    assert np.array_equal(events[["onset", "duration"]], times) and not warnings
+    assert events["trial_type"].str.lower().tolist() == names
+
+
+@given(savers())
+def test_overrides(folder, save):
+    rows = [["participant_id", "map", "community", "name"], ["sub-01", "striatal", 12.0, "Limbic"]]
+    found = read_overrides(save(folder / "o.tsv", rows), {"striatal": ["Limbic"]}, ["01"])
+    ((item,),) = found.values()
+    assert list(found) == [("01", None)] and (item.community, item.name) == (12, "Limbic")
+
+
+def test_decimal_commas_in_quotes_are_not_separators(tmp_path):
+    (path := tmp_path / "m.csv").write_text('"0,5","-1,25e-1",3\n"2,0",0,"4,5"\n')
+    assert read_numbers(path).tolist() == [[0.5, -0.125, 3], [2, 0, 4.5]]
+
+
+@pytest.mark.parametrize("cells", ["998 1,002", "500 1.000", "1,234.5 2"])
+def test_thousands_marks_are_refused(tmp_path, cells):
+    (path := tmp_path / "t.tsv").write_text("\n".join(["onset\tx", *cells.split()]))
+    with pytest.raises(InputError, match="thousands"):
+        numeric(read_table(path), ["onset"], path)
+
+
+def test_thousands_marks_in_b_values_are_refused(tmp_path):
+    (path := tmp_path / "a.bval").write_text("0 500 1,000\n")
+    with pytest.raises(InputError, match="'500' and '1,000'"):
+        read_numbers(path)
+
+
+def test_rows_keep_their_lines_past_a_title_and_a_cell_of_two_lines(tmp_path):
+    (path := tmp_path / "t.tsv").write_text('Title\na\tb\n1\t"x\ny"\n\n2\tz')
+    assert read_table(path, ["a", "b"])["b"].to_dict() == {3: "x\ny", 6: "z"}
 
 
 @given(SEEDS, savers(), st.sampled_from(["hcp", "fsl", "spm", "afni"]))
@@ -112,6 +171,7 @@ def test_real_confounds_give_fmripreps_own_displacement(real_data, version):
         (b"a\tA\n1\t2\n", "more than once"),
         (b"a\tb\n\xe9\t2\n", "line 2, from another encoding"),
         (b"\n\n", "an empty file"),
+        (b'a\tb\n1\t"2\n3\t4\n', "never closed, on line 2"),
     ],
 )
 def test_ambiguous_tables_are_refused(tmp_path, content, message):
@@ -129,17 +189,6 @@ def test_faulty_json_is_refused(tmp_path, text, message):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(InputError, match=message):
         read_json(tmp_path / "a.json")
-
-
-def test_text_limits(tmp_path, monkeypatch):
-    with (tmp_path / "sparse.tsv").open("wb") as stream:
-        stream.truncate(LIMITS["bytes in a text file"] + 1)
-    with pytest.raises(InputError, match="at most 268,435,456 bytes"):
-        read_text(tmp_path / "sparse.tsv")
-    monkeypatch.setitem(LIMITS, "bytes in a text file", 2**20)
-    (tmp_path / "a.tsv.gz").write_bytes(gzip.compress(bytes(2**23)))
-    with pytest.raises(InputError, match="at most 1,048,576 bytes"):
-        read_text(tmp_path / "a.tsv.gz")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
