@@ -62,9 +62,9 @@ def init_networks_wf(
         priors_digest=inputs.priors_digest,
         space=inputs.space,
     )
-    match = step_node(matching, "match_networks", gb=0.2, minutes=0.3)
-    gather = step_node(gathering, "gather_evidence", gb=0.4 + 1.3 * size.gb, minutes=0.3)
-    name = step_node(naming, "name", gb=0.5, minutes=0.3)
+    match = step_node(matching, "match_networks", gb=6e-7 * size.nodes, minutes=0.1)
+    gather = step_node(gathering, "gather_evidence", gb=0.1 + 1.05 * size.gb, minutes=0.1)
+    name = step_node(naming, "name", gb=0.35 + 1.5e-6 * size.nodes + 0.02 * size.gb, minutes=0.2)
 
     workflow = Workflow(name="networks")
     shared = [("series", "series"), ("anatomy", "anatomy")]
@@ -90,9 +90,9 @@ def init_networks_group_wf(
     step = CompareNetworks(results=results, subnetworks=subnetworks, settings=own)
     people = len(results)
     # Matching holds the distances between about a hundred communities a person.
-    gb = 0.6 + 0.025 * people + min(3.0, 1.3e-4 * people**2)
+    gb = 0.4 + 0.025 * people + min(3.0, 1.3e-4 * people**2)
     workflow = Workflow(name="networks")
-    workflow.add_nodes([step_node(step, "compare", gb=gb, minutes=0.5 + 0.05 * people)])
+    workflow.add_nodes([step_node(step, "compare", gb=gb, minutes=0.3 + 0.02 * people)])
     return workflow
 
 

@@ -29,7 +29,9 @@ def init_reliability_wf(
     scored = ("series", "anatomy", "subnetworks", "named")
     workflow, inputnode = Workflow(name="reliability"), ports("inputnode", "forbidden", *scored)
     nodes = [_node(*length, whole, draws, graph, seed, threads) for length in frames.items()]
-    score = step_node(ScoreReliability(owner=owner, space=space), "score", gb=0.5, minutes=0.3)
+    # Each draw leaves four bytes a node, as does each frame of a series.
+    gb = 0.1 + 1.2e-6 * whole.nodes + SeriesSize(whole.nodes, draws * len(frames)).gb
+    score = step_node(ScoreReliability(owner=owner, space=space), "score", gb=gb, minutes=0.2)
     workflow.connect(
         [
             *((inputnode, n, [("series", "series"), ("forbidden", "forbidden")]) for n in nodes),
@@ -43,9 +45,8 @@ def init_reliability_wf(
 def init_reliability_group_wf(results: Sequence[StoredResult]) -> Workflow:
     """Gather the curves of several people."""
     workflow = Workflow(name="reliability")
-    workflow.add_nodes(
-        [step_node(CompareReliability(results=results), "compare", gb=0.3, minutes=0.2)]
-    )
+    step = CompareReliability(results=results)
+    workflow.add_nodes([step_node(step, "compare", gb=0.003 * len(results), minutes=0.1)])
     return workflow
 
 

@@ -24,7 +24,7 @@ def init_subnetworks_wf(
     outputnode = ports("outputnode", *_RESULTS)
     graph = init_graph_wf(settings, densities, size, seed, threads)
     step = DescribeSubnetworks(owner=owner, settings=settings, space=space)
-    describe = step_node(step, "describe", gb=0.35, minutes=0.1)
+    describe = step_node(step, "describe", gb=0.05 + 1.2e-6 * size.nodes, minutes=0.1)
     workflow = Workflow("subnetworks")
     workflow.connect(
         [

@@ -77,6 +77,20 @@ def test_the_right_cortex_with_the_wrong_nucleus_stays_unmatched(person):
     assert names[caudate] == names[putamen] == "unmatched"
 
 
+def test_most_names_are_lost_when_communities_swap_their_striatum(gathered):
+    labels, striatum = gathered.communities, gathered.regions.striatum
+    owners = np.unique(labels[striatum & (labels > 0)])
+    named = []
+    for turn in range(len(owners)):
+        heir = np.arange(labels.max() + 1)
+        heir[owners] = np.roll(owners, turn)
+        swapped = replace(gathered, communities=np.where(striatum, heir[labels], labels))
+        names = names_of(name_subnetworks(swapped, SETTINGS), "striatal").values()
+        named.append(sum(name != "unmatched" for name in names))
+    assert named[0] == 9
+    assert np.mean(named[1:]) < 9 / 2
+
+
 def test_a_name_that_the_striatum_barely_supports_is_pointed_out(person):
     labels, caudate = person.truth.labels.copy(), planted(person, "DorsalCaudate")
     own = ((labels == caudate) & person.nodes.within("CAUDATE")).sum()

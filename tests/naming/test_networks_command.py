@@ -162,10 +162,9 @@ def test_an_override_renames_one_session_under_a_template_of_ones_own(pfmap, tmp
         write_gifti_labels(tmp_path / f"own.{side}.label.gii", labels, power.table["name"])
 
     def run(session, *options, expect=0):
-        row = f"sub-01\t{session}\tstriatal\t1\tNoise"
-        (tmp_path / "names.tsv").write_text(
-            f"participant_id\tsession_id\tmap\tcommunity\tname\n{row}"
-        )
+        rows = ["participant_id,session_id,map,community,name", "sub-01,ses-01,striatal,2,Noise"]
+        rows.append(f"sub-01,{session},striatal,1,Noise")
+        (tmp_path / "names.tsv").write_text("\n".join(rows).replace(",", "\t"))
         # Relative paths, which a step cannot follow from its own folder.
         given = ("--networks-template", "own.L.label.gii", "--networks-overrides", "names.tsv")
         words = ("bids", "out", "participant", "--analyses", "networks", *QUICK, *given, *options)
@@ -174,14 +173,14 @@ def test_an_override_renames_one_session_under_a_template_of_ones_own(pfmap, tmp
     assert "nearest valid value is ses-02" in run("ses-2", "--per-session", expect=2)
     assert "whose communities" in run("n/a", "--per-session", expect=2)
     assert "Add --per-session" in run("ses-02", expect=2)
-    run("ses-02", "--per-session")
-    for stored, edited in zip(
-        stored_results(tmp_path / "out", analysis="networks"), (False, True), strict=True
-    ):
-        first = stored.parcellation(seg="communities", desc="density0p1").labels == 1
-        assert set(label_names(stored.parcellation(seg="striatal"))[first] == "Noise") == {edited}
-        assert set(stored.table("names")["session_id"]) == {f"ses-{stored.owner.session}"}
-        assert "Default" in stored.parcellation(seg="networks").table["name"].tolist()
+    run("ses-02", "--per-session", "--session-label", "02")
+    [stored] = stored_results(tmp_path / "out", analysis="networks")
+    communities = stored.parcellation(seg="communities", desc="density0p1").labels
+    assert (
+        (label_names(stored.parcellation(seg="striatal")) == "Noise") == (communities == 1)
+    ).all()
+    assert set(stored.table("names")["session_id"]) == {"ses-02"}
+    assert "Default" in stored.parcellation(seg="networks").table["name"].tolist()
 
 
 def test_people_named_from_different_templates_are_not_mixed(study, out):
