@@ -1,5 +1,9 @@
-"""Tracking from the striatum beside MRtrix's `tckgen`, and the maps beside an atlas."""
+"""Tracking from the striatum beside MRtrix's `tckgen`, and the maps beside an atlas.
 
+`--full` also tracks 50,000 samples a voxel from the whole striatum, which takes some minutes.
+"""
+
+import argparse
 import subprocess
 import tempfile
 from dataclasses import replace
@@ -8,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from benchmarks.harness import DATA, THREADS, Row, isolated, main, timed
+from benchmarks.harness import DATA, THREADS, Row, isolated, print_rows, timed
 from pfmap.core._arrays import Floats, Ints
 from pfmap.core.formats._diffusion import read_grid, read_signal
 from pfmap.core.formats._nifti import open_volume, volume_image
@@ -26,6 +30,8 @@ from pfmap.core.tracking._regions import STRIATUM, Legend, RegionCode, Regions, 
 from pfmap.core.tracking._tracker import track
 
 MRTRIX_SAMPLES = 100
+# tckgen limits the turn in a step, and pfmap that in a voxel, which is two steps.
+_SAME_ANGLE = TractsSettings().max_angle / 2
 _SPACE = "MNI152NLin6Asym"
 # The Oxford-GSK atlas's zone (1 limbic, 2 executive, 3 rostral motor, 4 caudal motor, 5 parietal,
 # 6 occipital, 7 temporal, 0 none) for each default target, in order. Model-labelled.
@@ -72,8 +78,17 @@ def striatum_and_desikan(files: DiffusionFiles, every: int = 1) -> Regions:
     return regions
 
 
-def mrtrix(files: DiffusionFiles, regions: Regions, threads: int) -> tuple[Floats, float, float]:
-    """Tensor_Prob's (seeds, targets) probabilities, its seconds, and its mean length in mm."""
+def mrtrix(
+    files: DiffusionFiles,
+    regions: Regions,
+    threads: int,
+    samples: int = MRTRIX_SAMPLES,
+    angle: float = 60,
+) -> tuple[Floats, float, float]:
+    """Tensor_Prob's (seeds, targets) probabilities, its seconds, and its mean length in mm.
+
+    angle: the largest turn in a step, in degrees; the default is tckgen's.
+    """
     grid, seeds, (bval, bvec) = regions.grid, regions.seeds(), files.scans[0].gradients
     rows, size = grid.rows(seeds.voxels), len(regions.legend.names)
     with tempfile.TemporaryDirectory() as name:
@@ -81,8 +96,8 @@ def mrtrix(files: DiffusionFiles, regions: Regions, threads: int) -> tuple[Float
         volume_image(rows >= 0, grid.affine).to_filename(mask)
         command = [
             *("tckgen", files.grid, tck, "-algorithm", "Tensor_Prob", "-fslgrad", bvec, bval),
-            *("-seed_random_per_voxel", mask, MRTRIX_SAMPLES, "-select", 0, "-mask", files.mask),
-            *("-step", grid.zooms.min() / 2, "-cutoff", 0.1, "-minlength", 0),
+            *("-seed_random_per_voxel", mask, samples, "-select", 0, "-mask", files.mask),
+            *("-step", grid.zooms.min() / 2, "-cutoff", 0.1, "-minlength", 0, "-angle", angle),
             *("-output_seeds", starts, "-nthreads", threads, "-quiet"),
         ]
         _, seconds = timed(subprocess.check_call, list(map(str, command)))
@@ -95,8 +110,8 @@ def mrtrix(files: DiffusionFiles, regions: Regions, threads: int) -> tuple[Float
     counts = np.zeros((len(seeds.voxels) + 1, 2 * size + 1))
     np.add.at(counts, origins, met)
     own_side = counts[:-1, 1:].reshape(-1, 2, size)[np.arange(len(seeds.side)), seeds.side]
-    length = (len(line) - len(lines)) * grid.zooms.min() / 2 / (len(seeds.side) * MRTRIX_SAMPLES)
-    return own_side[:, : len(regions.legend.targets)] / MRTRIX_SAMPLES, seconds, length
+    length = (len(line) - len(lines)) * grid.zooms.min() / 2 / (len(seeds.side) * samples)
+    return own_side[:, : len(regions.legend.targets)] / samples, seconds, length
 
 
 def agreement(field: FibreField, regions: Regions, theirs: Floats) -> float:
@@ -108,6 +123,7 @@ def agreement(field: FibreField, regions: Regions, theirs: Floats) -> float:
 
 
 def _end_to_end(samples: int, every: int) -> tuple[int, float]:
+    """The number of streamlines and their mean length, from the files on."""
     files = person_files(DATA, "01")
     regions, settings = striatum_and_desikan(files, every), TractsSettings(samples=samples)
     found = track(fibres(files), regions, settings, profile_seeds=STRIATUM, threads=THREADS)
@@ -118,6 +134,9 @@ def _placed(subject: str, samples: int) -> tuple[SeedMap, SeedMap]:
     """A person's striatum in MNI: tracked, and with each voxel given to its nearest target."""
     files, table = person_files(DATA, subject), read_region_table()
     regions = read_regions(files, table)
+    # Only the striatum is compared.
+    other = regions.seeds().voxels[~regions.seeds().within(*STRIATUM)]
+    regions.labels[tuple(other.T)] = 0
     seeds = track(fibres(files), regions, TractsSettings(samples=samples), threads=THREADS).seeds
     nearness, points = np.zeros_like(seeds.probabilities), seeds.grid.world(seeds.voxels)
     for column, name in enumerate(table.legend.targets):
@@ -164,47 +183,73 @@ def atlas_row(samples: int, subjects: tuple[str, ...]) -> Row:
     )
 
 
-def run(quick: bool) -> list[Row]:
-    every, files = 40 if quick else 1, person_files(DATA, "01")
+def _speed_rows(files: DiffusionFiles, quick: bool) -> list[Row]:
+    """Both are timed from the files to the result, so pfmap's time includes its model fit."""
+    every, samples = (40, 500) if quick else (1, TractsSettings().samples)
+    # tckgen's rate does not depend on its number of samples.
+    fewer = 20
     regions = striatum_and_desikan(files, every)
-    theirs, their_seconds, their_length = mrtrix(files, regions, THREADS)
-    r = agreement(fibres(files), regions, theirs)
-    flipped = max(
-        agreement(fibres(files, axis), regions, theirs) for axis in range(1 if quick else 3)
-    )
-    # Both sides are timed from the files to the result: pfmap's time includes its model fit.
-    (count, length), seconds = timed(_end_to_end, 5000, every)
-    ours, peer = count / seconds, len(theirs) * MRTRIX_SAMPLES / their_seconds
-    (most, _), long_seconds, gb = isolated(_end_to_end, 500 if quick else 50_000, every)
+    theirs, their_seconds, their_length = mrtrix(files, regions, THREADS, fewer, _SAME_ANGLE)
+    (count, length), seconds, gb = isolated(_end_to_end, samples, every)
+    ours, peer = count / seconds, len(theirs) * fewer / their_seconds
     return [
         Row(
             f"Streamlines a second from {len(theirs):,} striatal voxels, {THREADS} threads",
             f"{ours:,.0f} ({length:.0f} mm long)",
-            f"tckgen Tensor_Prob: {peer:,.0f} ({their_length:.0f} mm)",
-            f"{ours / peer:.0f} × ({ours * length / peer / their_length:.0f} × by length tracked)",
+            f"tckgen Tensor_Prob -angle {_SAME_ANGLE:g}: {peer:,.0f} ({their_length:.0f} mm)",
+            f"{ours / peer:.0f} ×",
             "50 ×",
             None if quick else ours / peer >= 50,
         ),
-        Row("Seed × target matrix against MRtrix", f"r = {r:.2f}", "", "", "r ≥ 0.75", r >= 0.75),
-        Row(
-            "The same, best with a flipped gradient axis",
-            f"r = {flipped:.2f}",
-            "",
-            "",
-            "r < 0.55",
-            flipped < 0.55,
-        ),
-        Row(
-            f"{most // len(theirs):,} samples a voxel, with profiles",
-            f"{long_seconds:.0f} s",
-            "",
-            f"{gb:.2f} GB",
-            "6 GB",
-            None if quick else gb <= 6,
-        ),
-        atlas_row(*((20, ("02",)) if quick else (500, ("01", "02", "03")))),
+        Row(f"{samples:,} samples a voxel, with profiles", f"{seconds:.0f} s", "", f"{gb:.2f} GB"),
     ]
 
 
+def _growth_row(files: DiffusionFiles, field: FibreField, quick: bool) -> Row:
+    """Only the profiles depend on the number of samples, and they stop growing."""
+    regions, samples = striatum_and_desikan(files, 100), (50, 500) if quick else (5000, 50_000)
+    few, many = (
+        track(field, regions, TractsSettings(samples=n), profile_seeds=STRIATUM, threads=THREADS)
+        for n in samples
+    )
+    seeds, before, after = len(few.seeds.side), few.profiles.matrix.nnz, many.profiles.matrix.nnz
+    return Row(
+        f"Values in a profile at {samples[0]:,} and {samples[1]:,} samples, {seeds} voxels",
+        f"{before // seeds:,} and {after // seeds:,}",
+        "",
+        f"{after / before:.2f} ×",
+    )
+
+
+def agreement_rows(files: DiffusionFiles, field: FibreField, quick: bool) -> list[Row]:
+    """Our probabilities against those of tckgen at its default angle."""
+    regions = striatum_and_desikan(files, 80 if quick else 8)
+    theirs, _, length = mrtrix(files, regions, THREADS)
+    r = agreement(field, regions, theirs)
+    axes = range(1 if quick else 3)
+    flipped = max(agreement(fibres(files, axis), regions, theirs) for axis in axes)
+    case, peer = f"Seed × target matrix of {len(theirs)} voxels", f"tckgen ({length:.0f} mm long)"
+    wrong = "The same, best with a flipped gradient axis"
+    return [
+        Row(case, f"r = {r:.2f}", peer, "", "r ≥ 0.75", r >= 0.75),
+        Row(wrong, f"r = {flipped:.2f}", "", "", "r < 0.55", flipped < 0.55),
+    ]
+
+
+def run(quick: bool, full: bool = False) -> list[Row]:
+    files = person_files(DATA, "01")
+    field = fibres(files)
+    rows = [*_speed_rows(files, quick), _growth_row(files, field, quick)]
+    if full:
+        _, seconds, gb = isolated(_end_to_end, 50_000, 1)
+        case = "50,000 samples a voxel, with profiles"
+        rows.append(Row(case, f"{seconds:.0f} s", "", f"{gb:.2f} GB", "6 GB", gb <= 6))
+    atlas = atlas_row(*((20, ("02",)) if quick else (500, ("01", "02", "03"))))
+    return [*rows, *agreement_rows(files, field, quick), atlas]
+
+
 if __name__ == "__main__":
-    main(run)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.tracking")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
+    parser.add_argument("--full", action="store_true", help="add 50,000 samples a voxel")
+    print_rows(run(**vars(parser.parse_args())))

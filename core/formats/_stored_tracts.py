@@ -15,6 +15,7 @@ from pfmap.core._errors import InputError, Problem
 from pfmap.core.formats._derivatives import Derivatives
 from pfmap.core.formats._names import sibling, split_name
 from pfmap.core.formats._nifti import open_volume
+from pfmap.core.formats._reading import reading
 from pfmap.core.formats._stored import StoredResult, read_output, record_path
 from pfmap.core.formats._text import read_json
 from pfmap.core.tracking._grid import Grid
@@ -85,6 +86,13 @@ def read_tracts(result: StoredResult) -> PersonTracts:
     )
     placement = Placement(about["space"], template, arrays["source"], arrays["points"])
     return PersonTracts(native, placement, tuple(about["profiled"]), lambda: _read_profiles(result))
+
+
+def profile_entries(result: StoredResult) -> int:
+    """How many values a person's stored profiles hold, without reading them."""
+    path = result.find(_SUFFIX, ".npz", desc="profiles")
+    with reading(path, "an array file"), np.load(path) as stored:
+        return int(stored["indptr"][-1])
 
 
 def read_label_map(result: StoredResult, **entities: str | None) -> tuple[Ints, Grid, pd.DataFrame]:

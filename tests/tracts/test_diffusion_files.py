@@ -2,19 +2,23 @@
 
 import subprocess
 from dataclasses import replace
+from types import SimpleNamespace
 
 import nibabel as nb
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csr_array
 
 from pfmap.core._errors import InputError
+from pfmap.core.formats._bedpostx import read_bedpostx
 from pfmap.core.formats._diffusion import read_scheme, read_signal
 from pfmap.core.formats._gradients import read_gradients
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._probtrackx import check_probtrackx, read_probtrackx
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._simulated_forms import write_itk_affine
+from pfmap.core.formats._stored_tracts import _read_profiles, profile_entries, write_profiles
 from pfmap.core.formats._tract_labels import check_template, read_regions
 from pfmap.core.formats._transforms import read_transform
 from pfmap.core.settings._tracts import TractsSettings
@@ -23,8 +27,8 @@ from pfmap.core.simulate._diffusion_tubes import tube_phantom
 from pfmap.core.tracking._gradients import Gradients, choose_shell
 from pfmap.core.tracking._grid import Grid
 from pfmap.core.tracking._imported import convert_counts
-from pfmap.core.tracking._inputs import TemplateFiles
-from pfmap.core.tracking._regions import Legend, Regions
+from pfmap.core.tracking._inputs import DiffusionFiles, LabelImage, TemplateFiles
+from pfmap.core.tracking._regions import BrainProfiles, Legend, Regions
 from tests.tracts.phantoms import write_person
 
 TENSOR = TractsSettings(model="tensor")
@@ -226,3 +230,51 @@ def test_probtrackx_output_that_cannot_be_used_is_refused(probtrackx, file, cont
     (folder / file).write_text(content)
     with pytest.raises(InputError, match=message):
         read_probtrackx(folder, regions.legend.names, 5000)
+
+
+def test_one_shell_is_taken_from_runs_that_differ(tmp_path):
+    phantoms = [tube_phantom(gradients=even_gradients(12, b)) for b in ((3000, 1000), (1000,))]
+    one, two = (write_person(tmp_path, f"{n}", phantom) for n, phantom in enumerate(phantoms))
+    signal, voxels, gradients = read_signal(one.scans + two.scans, one.mask, TENSOR)
+    first, second = (phantom.signal[tuple(voxels.T)] / 1000 for phantom in phantoms)
+    expected = np.hstack([first[:, :2], second[:, :2], first[:, 14:], second[:, 2:]])
+    assert gradients.bvals.tolist() == [0] * 4 + [1000] * 24
+    assert np.abs(signal - expected).max() < 2e-3
+    assert np.array_equal(read_signal(one.scans, None, TENSOR)[1], voxels)
+
+
+def test_stored_profiles_come_back(tmp_path):
+    grid = Grid((3, 2, 2), np.eye(4))
+    dense = np.float32([[0, 1.5, 0.25], [0, 0, 0], [40, 0, 3]])
+    profiles = BrainProfiles(grid, np.array([[0, 0, 0], [2, 1, 0], [1, 1, 1]]), csr_array(dense))
+    path = tmp_path / "profiles.npz"
+    write_profiles(SimpleNamespace(path=lambda *_, **__: path), profiles, np.arange(3))
+    result = SimpleNamespace(
+        arrays=lambda *_, **__: dict(np.load(path)), find=lambda *_, **__: path
+    )
+    found, _ = _read_profiles(result)
+    assert np.array_equal(found.matrix.toarray(), dense)
+    assert np.array_equal(found.voxels, profiles.voxels)
+    assert profile_entries(result) == 4
+
+
+def test_labels_shared_by_both_sides_split_at_the_midline(tmp_path):
+    path, affine = tmp_path / "labels.nii", np.diag([-1.0, 1, 1, 1])
+    affine[0, 3] = 1.5
+    volume_image(np.array([2, 1, 1, 2]).reshape(4, 1, 1), affine).to_filename(path)
+    rows = "1\ta\tboth\tseed\n2\tb\tboth\ttarget"
+    (tmp_path / "t.tsv").write_text("index\tname\themisphere\trole\n" + rows)
+    files = DiffusionFiles("tck", path, "x", LabelImage(path, "", in_template=True))
+    assert read_regions(files, read_region_table(tmp_path / "t.tsv")).seeds().side.tolist() == [
+        1,
+        0,
+    ]
+
+
+def test_a_bedpostx_folder_is_read_fibre_by_fibre(tmp_path):
+    inside = np.array([0, 1.0]).reshape(2, 1, 1, 1) * [1, 2]
+    for value, name in enumerate(("th1", "ph1", "f1", "th2", "ph2", "f2"), 1):
+        volume_image(value * inside, np.eye(4)).to_filename(tmp_path / f"merged_{name}samples.nii")
+    samples, voxels = read_bedpostx(tmp_path)
+    assert voxels.tolist() == [[1, 0, 0]]
+    assert np.array_equal(samples, np.arange(1, 7).reshape(2, 3, 1, 1) * [1, 2])

@@ -19,7 +19,13 @@ from pfmap.core.parcellate._consensus import (
     split_agreement,
 )
 from pfmap.core.parcellate._patterns import connectivity_profiles, label_patterns, winner_take_all
-from pfmap.core.parcellate._relays import find_relays, overlap_table, relay_map
+from pfmap.core.parcellate._relays import (
+    circuit_table,
+    count_circuits,
+    find_relays,
+    overlap_table,
+    relay_map,
+)
 from pfmap.core.parcellate._spectral import normalised_cut, profile_similarity, side_numbering
 from pfmap.core.tracking._grid import Grid
 from pfmap.core.tracking._placement import average_seeds, place_seeds
@@ -176,3 +182,32 @@ def test_unrelated_halves_score_near_zero_however_much_background_there_is():
 )
 def test_peaks_include_the_ends_and_prefer_the_smaller_k(curve, expected):
     assert peaks(pd.Series(curve, index=range(2, 2 + len(curve)))) == expected
+
+
+def test_circuits_are_whole_only_with_every_relay_and_are_counted_by_side():
+    left = seed_map(
+        ("putamen", {"precentral": 0.1, "thalamus": 0.1}),
+        ("putamen", {"precentral": 0.1, "thalamus": 0.1, "frontal pole": 0.1}),
+        ("thalamus", {"precentral": 0.1, "putamen": 0.1}),
+    )
+    right = replace(left, side=left.side + 1)
+    tables = [circuit_table(one, find_relays(one)) for one in (left, left, right)]
+    (whole,) = tables[0].query("whole").itertuples()
+    assert (whole.loop, whole.circuit, whole.hemisphere) == ("short without caudate", "motor", "L")
+    assert (whole.voxels_putamen, whole.voxels_thalamus) == (2, 1)
+    counts = count_circuits(tables).query("left > 0")
+    assert counts.to_numpy().tolist() == [["short without caudate", "motor", 2, 1, 0, 3]]
+    shared = overlap_table(left, find_relays(left)).query("loop == other_loop == 'short'")
+    assert shared["dice"].tolist() == [2 / 3]
+    colours = relay_map(left, find_relays(left), "short").table.set_index("name")["color"]
+    assert colours.to_dict() == {"motor": "#1f5fd1", "MPFC + motor": "#56586e"}
+
+
+def test_the_cut_is_normalised_and_ignores_negative_similarity():
+    """Beside a small, weak cluster, raw eigenvectors would halve the large one."""
+    blocks = np.array([[1, 0.5, 0.02], [0.5, 1, 0.02], [0.02, 0.02, 0.4]], np.float32)
+    groups = np.repeat([0, 1, 2], [40, 40, 10])
+    assert adjusted_rand(normalised_cut(blocks[groups][:, groups], [2])[2], 1 + groups // 2) == 1
+    blocks = np.array([[1, 0.1, -0.9], [0.1, 1, 0.3], [-0.9, 0.3, 1]], np.float32)
+    groups = np.repeat([0, 1, 2], 10)
+    assert adjusted_rand(normalised_cut(blocks[groups][:, groups], [2])[2], 1 + (groups > 0)) == 1
