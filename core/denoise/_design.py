@@ -46,14 +46,15 @@ class DesignBuilder:
 
     def build(self) -> Design:
         """The design of the recipe's preset."""
-        builders = {
+        builders: dict[str, Callable[[], Floats]] = {
             "gordon": self._gordon,
             "jung": self._jung,
             "xia": self._xia,
             "multiecho": lambda: self._standardised(*self._mean(GLOBAL)),
             "none": self._standardised,
         }
-        _, singular, basis = np.linalg.svd(builders[self.recipe.name](), full_matrices=False)
+        rows = np.asarray(builders[self.recipe.name](), np.float64)
+        _, singular, basis = np.linalg.svd(rows, full_matrices=False)
         gordon = self.recipe.name == "gordon"
         ratio = self.recipe.settings.design_ratio if gordon else 1e12
         basis = basis[(singular > 0) & (singular**2 * ratio >= singular.max(initial=0) ** 2)]
