@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pfmap.core._inputs import BoldRun
+from pfmap.core.formats._reference_run import ReferenceRun
 from pfmap.core.formats._surfaces import Resources, load_anatomy
 from pfmap.interfaces._base import Step
 
@@ -12,5 +12,5 @@ class PrepareAnatomy(Step):
 
     produces = ("anatomy",)
 
-    def compute(self, files: Resources, reference: BoldRun, density: str) -> dict[str, Path]:
-        return {"anatomy": self.save("anatomy", load_anatomy(files, reference, density))}
+    def compute(self, files: Resources, reference: ReferenceRun, density: str) -> dict[str, Path]:
+        return {"anatomy": self.save("anatomy", load_anatomy(files, reference.run, density))}

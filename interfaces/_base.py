@@ -36,7 +36,7 @@ def _identity(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_identity(item) for item in value]
     if isinstance(value, np.ndarray):
-        return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+        return value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, Path):
         files = sorted(value.iterdir()) if value.is_dir() else [value]
         stats = [(file.name, file.stat()) for file in files if file.is_file()]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pfmap.core._inputs import BoldRun
 from pfmap.core._owner import Owner
+from pfmap.core.formats._reference_run import ReferenceRun
 from pfmap.core.formats._sampling import SamplingPlan, plan_sampling, sample_run
 from pfmap.core.formats._surfaces import Resources
 from pfmap.core.formats._work import load
@@ -26,14 +27,19 @@ class PlanSampling(Step):
     def compute(
         self,
         anatomy: Path,
-        reference: BoldRun,
+        reference: ReferenceRun,
         files: Resources,
         settings: SurfaceSettings,
         cortex_only: str,
     ) -> dict[str, Path]:
         surfaces = load(anatomy, Anatomy)
         plan = plan_sampling(
-            reference, files, surfaces, settings, subcortex=not cortex_only, threads=self.threads
+            reference.run,
+            files,
+            surfaces,
+            settings,
+            subcortex=not cortex_only,
+            threads=self.threads,
         )
         if cortex_only:
             plan = replace(plan, warnings=(*plan.warnings, cortex_only))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pfmap.core._inputs import AnatomyFiles, BoldRun
 from pfmap.core._owner import Owner
+from pfmap.core.formats._reference_run import ReferenceRun
 from pfmap.core.formats._routes import source_rows
 from pfmap.core.formats._sampling_checks import check_sampling
 from pfmap.core.formats._subcortex import why_cortex_only
@@ -21,7 +22,9 @@ def init_anatomy_wf(
     """Output `anatomy`: a work file of the `Anatomy` to analyse on."""
     workflow = Workflow(name)
     resources = find_resources(files, reference, settings.template_dir)
-    step = PrepareAnatomy(files=resources, reference=reference, density=settings.density)
+    step = PrepareAnatomy(
+        files=resources, reference=ReferenceRun.of(reference), density=settings.density
+    )
     prepare = step_node(step, "anatomy", gb=0.5 if files.native else 0.05, minutes=0.2)
     workflow.connect(prepare, "anatomy", ports("outputnode", "anatomy"), "anatomy")
     return workflow
@@ -50,7 +53,9 @@ def init_sampling_wf(
     shared = {"files": files, "settings": settings}
     # The smoothing kernel grows with its area.
     kernel_gb = 0.0 if settings.density == "3k" else 0.06 * settings.sigma**2
-    step = PlanSampling(reference=runs[0], cortex_only=why_cortex_only(runs, files), **shared)
+    step = PlanSampling(
+        reference=ReferenceRun.of(runs[0]), cortex_only=why_cortex_only(runs, files), **shared
+    )
     gb = 0.3 + ribbon_gb + kernel_gb / 2
     plan = step_node(step, "plan", gb=gb, threads=min(threads, 2), minutes=0.3)
     workflow.connect(inputnode, "anatomy", plan, "anatomy")

@@ -1,0 +1,81 @@
+"""What makes a step's result stale, and what does not."""
+
+import os
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pytest
+
+from pfmap.bids_app._planning import _recorded
+from pfmap.core._grayordinates import Grayordinates
+from pfmap.core._inputs import BoldRun, BoldVolume
+from pfmap.core.formats._cifti import series_image
+from pfmap.core.formats._nifti import volume_image
+from pfmap.core.formats._reference_run import ReferenceRun
+from pfmap.interfaces._base import fingerprint
+
+
+@dataclass(frozen=True)
+class Holder:
+    files: object
+    aside: int = field(default=0, compare=False)
+
+
+@pytest.mark.parametrize("as_folder", [False, True])
+def test_a_file_counts_by_its_size_and_time_wherever_it_is_held(tmp_path, as_folder):
+    file, keys = tmp_path / "input", []
+    value = Holder({"a": [tmp_path if as_folder else file]})
+    for text, nanoseconds in (("1", 0), ("1", 1), ("12", 1), ("1", 0)):
+        file.write_text(text)
+        os.utime(file, ns=(0, 10**18 + 1000 * nanoseconds))
+        keys.append(fingerprint(value))
+    assert len(set(keys)) == 3 and keys[0] == keys[3] == fingerprint(replace(value, aside=1))
+
+
+def test_different_values_have_different_keys():
+    long = np.zeros(10_000, np.float32)
+    values = [long, np.where(np.arange(10_000) == 5000, 1, long), long.reshape(100, 100)]
+    values += [long.view(np.int32), 1, "1", [1, 2], [2, 1], {1, 2}, {"a": 1}, {"b": 1}, None]
+    assert len(set(map(fingerprint, values))) == len(values)
+    with pytest.raises(TypeError, match="work file"):
+        fingerprint(object())
+
+
+def test_a_file_among_the_settings_is_recorded_by_its_content(tmp_path):
+    for name, text in (("a", "1"), ("b", "1"), ("c", "2")):
+        (tmp_path / name).write_text(text)
+    a, b, c = _recorded(tuple(tmp_path / name for name in "abc"))
+    assert a == b != c
+
+
+def keys_of(runs):
+    return [fingerprint(ReferenceRun.of(run)) for run in runs]
+
+
+def test_only_its_grayordinates_tell_one_cifti_reference_from_another(tmp_path):
+    def run(number, vertices=(0, 1), mesh=9, voxel=(0, 1, 0), mm=2.0, name="PUTAMEN_LEFT"):
+        grid = np.diag([mm, mm, mm, 1]), (3, 3, 3)
+        cortex = Grayordinates.from_vertices("CORTEX_LEFT", np.array(vertices), mesh)
+        nodes = Grayordinates.join([cortex, Grayordinates.from_voxels(name, [voxel], *grid)])
+        path = tmp_path / f"{number}.dtseries.nii"
+        series_image(nodes, np.full((3, 2 + number), number, np.float32), 2).to_filename(path)
+        return BoldRun({"ses": str(number)}, "cifti", 2, 2 + number, cifti=path)
+
+    others = [run(2, vertices=(0, 2)), run(3, mesh=10), run(4, voxel=(1, 0, 0)), run(5, mm=3.0)]
+    others += [run(6, name="CAUDATE_LEFT"), replace(run(7), cifti_space="Talairach")]
+    first, *rest = keys_of([run(0), run(1), *others])
+    assert first == rest[0] and len(set(rest)) == len(rest)
+
+
+def test_only_its_grid_and_labels_tell_one_volume_reference_from_another(tmp_path):
+    def run(number, size=3, mm=2.0, space="T1w", code=12, label_mm=1.0):
+        bold, labels = tmp_path / f"{number}_bold.nii", tmp_path / f"{number}_dseg.nii"
+        values = np.full((size, 3, 3, 2 + number), number, np.float32)
+        volume_image(values, np.diag([mm, mm, mm, 1])).to_filename(bold)
+        volume_image(np.full((2, 2, 2), code), np.diag([label_mm, 1, 1, 1])).to_filename(labels)
+        volume = BoldVolume(bold, space, segmentation=labels)
+        return BoldRun({"ses": str(number)}, "volume", 2, 2 + number, volume=volume)
+
+    others = [run(2, size=4), run(3, mm=3.0), run(4, space="MNI305"), run(5, code=11)]
+    first, *rest = keys_of([run(0), run(1), *others, run(6, label_mm=2.0)])
+    assert first == rest[0] and len(set(rest)) == len(rest)
