@@ -56,7 +56,7 @@ def descriptor() -> dict[str, Any]:
         "name": "pfmap",
         "tool-version": version("pfmap"),
         "schema-version": "0.5",
-        "description": parser.description,
+        "description": str(parser.description).splitlines()[0],
         "command-line": " ".join(["pfmap", *(entry["value-key"] for entry in inputs)]),
         "inputs": inputs,
         "output-files": [{"id": "results", "name": "results", "path-template": "[OUTPUT_DIR]"}],

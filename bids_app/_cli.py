@@ -3,10 +3,8 @@
 import signal
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 
-from pfmap.bids_app._parser import build_parser
-from pfmap.bids_app.execution._options import read_execution
+from pfmap.bids_app._parser import parse_command
 from pfmap.bids_app.execution._process import prepare_libraries, start_log
 from pfmap.core._errors import InputError
 
@@ -18,18 +16,18 @@ def _stop(number: int, frame: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run pfmap. The status is 0; 1 for a failure; 2 for bad usage or input; or 128 + a signal."""
-    args = build_parser().parse_args(argv)
+    args = parse_command(argv)
     start_log()
     # A container's first process ignores this signal unless it has a handler.
     signal.signal(signal.SIGTERM, _stop)
     # Nothing may be written by a dry run, nor into an input given as the output.
     writes = not args.dry_run and args.output_dir != args.bids_dir
-    prepare_libraries((args.work_dir or args.output_dir / ".work") if writes else None)
     try:
+        prepare_libraries((args.work_dir or args.output_dir / ".work") if writes else None)
         from pfmap.bids_app._config import make_request
         from pfmap.bids_app._run import run
 
-        return run(replace(make_request(args), execution=read_execution(args)))
+        return run(make_request(args))
     except InputError as error:
         count = len(error.problems)
         what = "a problem" if count == 1 else f"{count} problems"

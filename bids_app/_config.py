@@ -2,12 +2,14 @@
 
 import argparse
 import difflib
+import os
 import tomllib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pfmap.bids_app._request import Request
+from pfmap.bids_app.execution._options import read_execution
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core.formats._text import read_text
 from pfmap.core.settings._all import Settings, all_options
@@ -17,6 +19,13 @@ def _anchored(value: Any, folder: Path) -> Any:
     if isinstance(value, tuple | list):
         return tuple(_anchored(item, folder) for item in value)
     return (folder / value).absolute() if isinstance(value, Path) else value
+
+
+def _file_or_name(value: Any, folder: Path) -> Any:
+    """Some settings take a built-in name or a file, which must be found from `folder` too."""
+    if isinstance(value, str) and "." in value and os.path.isfile(folder / value):  # noqa: PTH113
+        return str((folder / value).absolute())
+    return _anchored(value, folder)
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -38,8 +47,10 @@ def read_config(path: Path) -> dict[str, Any]:
             remedy = f"The nearest is {name}, under [{section}]."
             problems.append(Problem(path, "a known setting", spelling, remedy))
             continue
+        if key in values:
+            problems.append(Problem(path, "each setting once", f"{key} twice", "Remove one."))
         try:
-            values[key] = _anchored(options[key].parse(value), path.parent)
+            values[key] = _file_or_name(options[key].parse(value), path.parent)
         except ValueError as error:
             problems.append(Problem(path, f"{key}: {error}", repr(value), "Change the value."))
     problems.raise_any()
@@ -81,4 +92,5 @@ def make_request(args: argparse.Namespace) -> Request:
         seed=args.random_seed,
         dry_run=args.dry_run,
         write_graph=args.write_graph,
+        execution=read_execution(args),
     )

@@ -1,7 +1,9 @@
 """The command line. Imports nothing heavy, so that `--help` is instant."""
 
 import argparse
-from collections.abc import Callable
+import difflib
+import os
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
@@ -13,16 +15,26 @@ from pfmap.core.settings._all import all_options
 from pfmap.core.settings._declare import Option
 
 _DATASETS = ("qsiprep", "freesurfer", "raw", "tedana")
+_EXAMPLES = """\
+Map each person, then compare them:
+  pfmap fmriprep out participant
+  pfmap fmriprep out group
+--dry-run checks the input and prints the plan. docs/options.md lists the options."""
 
 
 def _path(text: str) -> Path:
-    return Path(text).expanduser().resolve()
+    if not text:
+        # As from an unset variable; `Path` would take it for the current folder.
+        raise argparse.ArgumentTypeError("expected a path, found nothing")
+    # `Path`'s own methods raise on an unknown ~user and on a loop of links.
+    return Path(os.path.realpath(os.path.expanduser(text)))  # noqa: PTH111
 
 
 def _dataset(text: str) -> tuple[str, Path]:
     name, _, folder = text.partition("=")
-    if not (name.isalnum() and folder):
-        raise argparse.ArgumentTypeError(f"expected NAME=PATH, found {text!r}")
+    if name.lower() not in _DATASETS or not folder:
+        expected = f"NAME=PATH, where NAME is one of {', '.join(_DATASETS)}"
+        raise argparse.ArgumentTypeError(f"expected {expected}, found {text!r}")
     return name.lower(), _path(folder)
 
 
@@ -53,7 +65,10 @@ def _add_selection(group: argparse._ArgumentGroup) -> None:
     _add(group, "--participant-label", **several, help="People to map (default: all).")
     _add(group, "--session-label", **several, help="Sessions to use (default: all).")
     _add(
-        group, "--task-id", **several, help="Tasks to use; connectivity prefers those named rest*."
+        group,
+        "--task-id",
+        **several,
+        help="Tasks to use. Connectivity comes from those named rest*, if there are any.",
     )
     _add(group, "--per-session", action="store_true", help="One map a session, not one a person.")
     _add(group, "--bids-filter-file", type=_path, metavar="FILE", help="JSON filters on the files.")
@@ -62,8 +77,8 @@ def _add_selection(group: argparse._ArgumentGroup) -> None:
         "--analyses",
         **{**several, "metavar": "NAME"},
         choices=(*DEFAULT, *ON_REQUEST),
-        help=f"Any of {', '.join(DEFAULT + ON_REQUEST)} (default: each of the first "
-        f"{len(DEFAULT)} whose input exists).",
+        help=f"Any of {', '.join(DEFAULT + ON_REQUEST)} (default: "
+        f"{', '.join(DEFAULT)}, each if its input exists).",
     )
     _add(
         group,
@@ -154,7 +169,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pfmap",
         usage="pfmap BIDS_DIR OUTPUT_DIR {participant,group} [options]",
-        description="Map one person's brain circuits from their preprocessed MRI.",
+        description=f"Map one person's brain circuits from their preprocessed MRI.\n\n{_EXAMPLES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("bids_dir", type=_path, metavar="BIDS_DIR", help="Preprocessed data.")
@@ -168,3 +184,19 @@ def build_parser() -> argparse.ArgumentParser:
         for option in options:
             _add_setting(group, option)
     return parser
+
+
+def parse_command(words: Sequence[str] | None) -> argparse.Namespace:
+    """Parse a command line, or exit with status 2. An unknown flag is told its nearest."""
+    parser = build_parser()
+    args, unknown = parser.parse_known_args(words)
+    if unknown:
+        listed = (action for action in parser._actions if action.help != argparse.SUPPRESS)
+        flags = [flag for action in listed for flag in action.option_strings]
+        typed = (word.partition("=")[0] for word in unknown if word.startswith("-"))
+        near = [flag for word in typed for flag in difflib.get_close_matches(word, flags, 1)]
+        hint = f". Did you mean {', '.join(near)}?" if near else ""
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    if len(dict(args.derivatives)) < len(set(args.derivatives)):
+        parser.error("argument --derivatives: expected one folder for each NAME")
+    return args

@@ -15,7 +15,8 @@ from pfmap.bids_app.analyses._registry import (
     ON_REQUEST,
     load_analysis,
 )
-from pfmap.bids_app.inputs._study import Study, same_label
+from pfmap.bids_app.inputs._labels import plain_label, same_label
+from pfmap.bids_app.inputs._study import Study
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._owner import Owner
 from pfmap.core.formats._publishing import Provenance
@@ -79,7 +80,8 @@ def _provenance(
     read = {result.analysis for result in stored if not known.isdisjoint(result.files)}
     basis |= {result.key: result.fingerprint for result in stored if result.analysis in read}
     digest = fingerprint([version("pfmap"), request.seed, settings, files, basis])
-    return Provenance(owner, name, tuple(sources), settings, request.seed, digest, basis)
+    pooled = () if owner.session else tuple(sorted(request.sessions))
+    return Provenance(owner, name, tuple(sources), settings, request.seed, digest, basis, pooled)
 
 
 def _plan_job(job: Job) -> Plan:
@@ -122,13 +124,22 @@ def _chosen(label: str | None, wanted: tuple[str, ...]) -> bool:
 
 
 def chosen_results(request: Request) -> list[StoredResult]:
-    """The stored results of the participants and sessions that were asked for."""
-    return [
-        result
-        for result in stored_results(request.output_dir)
-        if _chosen(result.owner.subject, request.participants)
-        and _chosen(result.owner.session, request.sessions)
+    """The stored results of the participants and sessions that were asked for.
+
+    Without a result of such a session, one that pooled just those sessions is taken.
+    """
+    stored = stored_results(request.output_dir)
+    stored = [each for each in stored if _chosen(each.owner.subject, request.participants)]
+    chosen = [each for each in stored if _chosen(each.owner.session, request.sessions)]
+    found = {(each.owner.subject, each.analysis) for each in chosen}
+    labels = set(map(plain_label, request.sessions))
+    chosen += [
+        each
+        for each in stored
+        if (each.owner.subject, each.analysis) not in found
+        and set(map(plain_label, each.session_labels)) == labels
     ]
+    return sorted(chosen, key=lambda each: each.owner.name)
 
 
 def plan_group(study: Study, threads: int) -> list[Plan]:
@@ -139,7 +150,9 @@ def plan_group(study: Study, threads: int) -> list[Plan]:
     asked = request.analyses or [name for name in DEFAULT + ON_REQUEST if name in present]
     absent = [name for name in asked if name not in present] if asked else ["any analysis"]
     for name in absent:
-        expected, remedy = f"participants' results of {name}", "Run the participant level first."
+        expected = f"participants' results of {name}"
+        same = ", with the same --session-label" if request.sessions else ""
+        remedy = f"Run the participant level first{same}."
         problems.append(Problem(request.output_dir, expected, "none", remedy))
     for label in request.participants:
         if not any(

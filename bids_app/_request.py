@@ -1,7 +1,7 @@
 """What the user asked for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from pfmap.bids_app.execution._options import Execution
@@ -29,4 +29,4 @@ class Request:
     seed: int
     dry_run: bool
     write_graph: bool
-    execution: Execution = field(default_factory=Execution)
+    execution: Execution

@@ -97,7 +97,9 @@ def check_memory(workflows: Mapping[Owner, Workflow], limits: Budget) -> None:
     for workflow in workflows.values():
         largest = max((node for _, node in steps(workflow)), key=lambda node: node.mem_gb)
         if largest.mem_gb > limits.mem_gb:
-            expected, found = f"{largest.mem_gb:.1f} GB of memory", f"{limits.mem_gb:.1f} GB"
+            # Rounded apart, so that the figure asked for is enough and the two differ.
+            expected = f"{math.ceil(10 * largest.mem_gb) / 10} GB of memory"
+            found = f"{math.floor(10 * limits.mem_gb) / 10} GB"
             remedy = "Give the job more memory, raise --mem-gb, or use fewer runs or analyses."
             problems.append(Problem(largest.interface.label, expected, found, remedy))
     problems.raise_any()

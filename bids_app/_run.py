@@ -25,10 +25,10 @@ def run(request: Request) -> int:
     if request.dry_run:
         print(describe_plans(study, plans, limits.threads), flush=True)
     check_memory(workflows, limits)
-    for plan in plans:
-        log.info("%s: %s", plan.owner.prefix, ", ".join(plan.stages))
     if request.dry_run:
         return 0
+    for plan in plans:
+        log.info("%s: %s", plan.owner.prefix, ", ".join(plan.stages))
     describe_output(study)
     if request.level == "group":
         set_aside_other_groups(request.output_dir, chosen_results(request))

@@ -27,7 +27,7 @@ class DescribeCohort(Step):
         table = pd.DataFrame({"participant_id": people, "minutes": map(minutes.get, people)})
         warnings = []
         for analysis in analyses:
-            table[analysis] = ["yes" if (name, analysis) in have else "no" for name in people]
+            table[analysis] = [(name, analysis) in have for name in people]
             if missing := [name for name in people if (name, analysis) not in have]:
                 warnings.append(f"Missing from {analysis}: {', '.join(missing)}.")
         if short := [name for name, kept in minutes.items() if kept < RELIABLE_MINUTES]:

@@ -6,10 +6,9 @@ import os
 # Nipype otherwise contacts a server, and reads these only while it is being imported.
 os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"
 
-from nipype import IdentityInterface, Merge, Node, Workflow, config
+from nipype import IdentityInterface, Merge, Node, Workflow
 from nipype.interfaces.base import SimpleInterface, TraitedSpec, isdefined, traits
 from nipype.pipeline.plugins.base import PluginBase
-from nipype.pipeline.plugins.tools import report_crash
 
 # Its log is several lines a node, in every worker; ours reports the steps and their failures.
 logging.getLogger("nipype").handlers[:] = [logging.NullHandler()]
@@ -23,8 +22,6 @@ __all__ = [
     "SimpleInterface",
     "TraitedSpec",
     "Workflow",
-    "config",
     "isdefined",
-    "report_crash",
     "traits",
 ]

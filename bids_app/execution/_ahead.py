@@ -1,12 +1,12 @@
-"""Submitting all of an owner's jobs at once, for Slurm to order: the SLURMGraph plugin."""
+"""Submitting all of a person's jobs at once, for Slurm to order: the SLURMGraph plugin."""
 
 import copy
 import logging
 import signal
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from functools import partial
+from itertools import groupby
 
 import networkx as nx
 
@@ -24,20 +24,22 @@ _CLOSING_NEEDS = (1, 1.5, 2.0)
 
 
 def submit_ahead(works: Iterable[Work], submitter: Submitter, stop: list[signal.Signals]) -> None:
-    """Submit what is left to do, and return. Each owner's last job publishes and reports."""
+    """Submit what is left to do, and return. Each person's last job publishes and reports."""
     last = []
-    for work in works:
+    # A person's sessions have one report, which must list the failures of them all.
+    for _, sessions in groupby(works, key=lambda work: work.owner.name):
         with ExitStack() as stack:
             if stop:
                 break
-            if not claim(work, stack):
-                continue
+            own = [work for work in sessions if claim(work, stack)]
             # A copy: submitting loads inputs into the nodes, which the last job must not trust.
-            closing = partial(_close, copy.deepcopy(replace(work, failures=[])))
-            if not (numbers := _submit_nodes(work, submitter)):
-                work.finish()
+            closing = partial(_close, copy.deepcopy(own))
+            numbers = [number for work in own for number in _submit_nodes(work, submitter)]
+            if not numbers:
+                for work in own:
+                    work.finish()
                 continue
-        last += _submit_closing(work, closing, numbers, submitter)
+        last += _submit_closing(own[0], closing, numbers, submitter)
     if last:
         log.info(
             "Submitted, NOT finished: results and reports come when job %s ends. "
@@ -114,6 +116,6 @@ class _Outcomes:
         pass
 
 
-def _close(work: Work) -> int:
-    Dispatcher(_Outcomes(), []).run([work])
-    return exit_status(work.failures)
+def _close(works: list[Work]) -> int:
+    Dispatcher(_Outcomes(), []).run(works)
+    return exit_status(works[0].failures)

@@ -1,7 +1,9 @@
 """Running nodes as a scheduler's jobs, while the command waits."""
 
 import logging
+import os
 import pickle
+import re
 import shlex
 import sys
 import time
@@ -17,7 +19,7 @@ from pfmap.bids_app.execution._options import Execution
 from pfmap.bids_app.execution._schedulers import SCHEDULERS, SchedulerError, call
 from pfmap.bids_app.execution._work import Work
 from pfmap.core._errors import InputError, Problem
-from pfmap.core.formats._atomic import write_json
+from pfmap.core.formats._atomic import write_json, write_text
 from pfmap.core.formats._text import read_json
 from pfmap.interfaces._failure import Failure
 from pfmap.interfaces._nipype import Node
@@ -109,7 +111,7 @@ class Submitter:
         command = self.scheduler.command(self.execution, name, files.path("log"), *needs)
         command += options
         script = self._script(files)
-        files.path("sh").write_text(f"{script}# Submitted with: {shlex.join(command)!r}\n")
+        write_text(files.path("sh"), f"{script}# Submitted with: {shlex.join(command)!r}\n")
         number = self._send(command, script)
         with suppress(OSError), (files.folder / _SUBMITTED).open("a") as stream:
             print(number, file=stream)
@@ -148,8 +150,21 @@ class Submitter:
         head = self.execution.template.strip()
         head = head if head.startswith("#!") else f"#!/bin/bash\n{head}".strip()
         words = [*shlex.split(self.execution.job_prefix), sys.executable, "-P", "-m"]
-        words += [f"{__package__}._job", str(files.folder.parents[2]), str(files.path("pickle"))]
-        return f"{head}\n{shlex.join(words)}\n"
+        words += [f"{__package__}._job", str(files.path("pickle"))]
+        line = " ".join(map(_quoted, words))
+        if not self.scheduler.log_argument(files.path("log")):
+            line += f" >{_quoted(str(files.path('log')))} 2>&1"
+        return f"{head}\n{line}\n"
+
+
+def _quoted(word: str) -> str:
+    """One word of a script, in ASCII and on one line: schedulers read lines as directives."""
+    if word.isascii() and word.isprintable():
+        return shlex.quote(word)
+    plain = (
+        chr(b) if re.fullmatch(rb"[\w/.]", bytes([b])) else f"\\{b:03o}" for b in os.fsencode(word)
+    )
+    return f"\"$(printf '{''.join(plain)}')\""
 
 
 @dataclass

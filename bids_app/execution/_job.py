@@ -1,4 +1,4 @@
-"""What a scheduler's job runs: `python -m pfmap.bids_app.execution._job WORK_DIR TASK`."""
+"""What a scheduler's job runs: `python -m pfmap.bids_app.execution._job TASK`."""
 
 import pickle
 import sys
@@ -7,7 +7,8 @@ from pathlib import Path
 from pfmap.bids_app.execution._process import prepare_libraries, start_log
 
 if __name__ == "__main__":
-    work_dir, task = map(Path, sys.argv[1:])
+    task = Path(sys.argv[1])
     start_log()
-    prepare_libraries(work_dir)
+    # It lies in WORK_DIR/<version>/<owner>/jobs.
+    prepare_libraries(task.parents[3])
     sys.exit(pickle.loads(task.read_bytes())())

@@ -2,6 +2,8 @@
 
 import argparse
 import difflib
+import os
+import re
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,7 +34,7 @@ _IGNORED = (
     *("raise_insufficient", "maxtasksperchild", "non_daemon", "scheduler", "mp_context"),
     *("dont_resubmit_completed_jobs", "overwrite", "jobid_re", "max_jobname_len"),
 )
-RESOURCE_FIELDS = ("threads", "mb", "mb_per_thread", "minutes", "hms")
+_RESOURCES = {"threads": 1, "mb": 1, "mb_per_thread": 1, "minutes": 1, "hms": "00:01:00"}
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,10 @@ def read_execution(args: argparse.Namespace) -> Execution:
         problems.append(Problem("--job-prefix", "jobs to submit", execution.plugin, remedy))
     for name in ("job_prefix", "submit_args", "resources"):
         try:
-            shlex.split(text := getattr(execution, name))
-            if name == "resources":
-                text.format(**dict.fromkeys(RESOURCE_FIELDS, 1))
-        except (ValueError, LookupError, AttributeError) as error:
+            words = shlex.split(text := getattr(execution, name))
+            for word in words if name == "resources" else ():
+                word.format(**_RESOURCES)
+        except (ValueError, LookupError, AttributeError, TypeError) as error:
             where = "--job-prefix" if name == "job_prefix" else args.use_plugin
             found = f"{text} ({error})"
             problems.append(Problem(where, "words of a command", found, "See docs/running.md."))
@@ -113,9 +115,10 @@ def _read_file(path: Path) -> dict[str, Any]:
                 values |= _argument(path, str(key), value)
     # As in Nipype, a template is its text or the name of its file.
     template = values.get("template", "")
-    if template and not any(character.isspace() for character in template) and "#" not in template:
+    file = path.parent / os.path.expanduser(template)  # noqa: PTH111
+    if os.path.isfile(file) or re.fullmatch(r"[^\s#]+", template):  # noqa: PTH113
         with problems.collect():
-            values["template"] = read_text(path.parent / Path(template).expanduser())
+            values["template"] = read_text(file)
     problems.raise_any()
     return values
 

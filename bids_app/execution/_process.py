@@ -29,6 +29,16 @@ def _home(variable: str, name: str) -> Path:
     return Path(os.environ.get(variable) or Path(os.environ.get("HOME", os.devnull), name))
 
 
+def _temporary_folder() -> Path:
+    try:
+        name = tempfile.mkdtemp(prefix="pfmap-")
+    except OSError:
+        # All that `docker run --read-only` leaves writable.
+        name = tempfile.mkdtemp(prefix="pfmap-", dir="/dev/shm")
+    atexit.register(shutil.rmtree, name, ignore_errors=True)
+    return Path(name)
+
+
 def prepare_libraries(work_dir: Path | None = None) -> None:
     """Give Numba and Matplotlib somewhere to write, where their usual places are read-only.
 
@@ -45,6 +55,5 @@ def prepare_libraries(work_dir: Path | None = None) -> None:
         if _writable(Path(os.environ[name])) if os.environ.get(name) else usable:
             continue
         if not (work_dir and _writable(work_dir)):
-            work_dir = Path(tempfile.mkdtemp(prefix="pfmap-"))
-            atexit.register(shutil.rmtree, work_dir, ignore_errors=True)
+            work_dir = _temporary_folder()
         os.environ[name] = str(work_dir / "cache" / name.lower())

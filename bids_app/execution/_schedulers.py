@@ -29,7 +29,7 @@ def call(words: Sequence[str], text: str = "") -> str:
             words,
             input=text,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             errors="surrogateescape",
             timeout=_COMMAND_SECONDS,
             # Ctrl-C must not cut off the number of a job that has been accepted.
@@ -62,6 +62,15 @@ class Scheduler:
                 remedy = "Run where jobs are submitted, or choose another --plugin."
                 raise InputError(Problem("--plugin", f"{program} on the PATH", "none", remedy))
 
+    def log_argument(self, log: Path) -> str | None:
+        """How the scheduler is told a job's log; None if it might read the name as a pattern."""
+        name = str(log)
+        if self is not SLURM:
+            # They give meanings to such as `:`, `,`, `$` and `%`, and have no escapes for them.
+            return name if re.fullmatch(r"[\w/.+-]+", name, re.ASCII) else None
+        # A backslash anywhere turns Slurm's % patterns off.
+        return name.replace("\\", "\\\\") if "\\" in name else name.replace("%", "%%")
+
     def command(
         self, execution: Execution, name: str, log: Path, threads: int, gb: float, minutes: float
     ) -> list[str]:
@@ -71,7 +80,7 @@ class Scheduler:
         values = {
             **{"threads": threads, "mb": mb, "mb_per_thread": math.ceil(mb / threads)},
             **{"minutes": limit, "hms": f"{limit // 60:02d}:{limit % 60:02d}:00", "name": name},
-            "log": str(log).replace("%", "%%") if self is SLURM else log,
+            "log": self.log_argument(log) or os.devnull,
         }
         words = shlex.split(f"{self.submit} {execution.resources or self.resources}")
         return [*(word.format(**values) for word in words), *shlex.split(execution.submit_args)]

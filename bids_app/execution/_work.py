@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
@@ -10,10 +11,14 @@ from pathlib import Path
 import networkx as nx
 
 from pfmap.bids_app.execution._nodes import label
+from pfmap.core._errors import Problems
 from pfmap.core._owner import Owner
+from pfmap.core.formats._atomic import write_text
 from pfmap.core.formats._report import write_report
+from pfmap.core.formats._sections import read_sections
+from pfmap.core.formats._stored import stored_results
 from pfmap.interfaces._failure import Failure
-from pfmap.interfaces._nipype import Node, PluginBase, Workflow, report_crash
+from pfmap.interfaces._nipype import Node, PluginBase, Workflow
 from pfmap.workflows._nodes import node_name
 
 log = logging.getLogger("pfmap")
@@ -37,15 +42,20 @@ class Work:
         """Log a node's failure, and write its crash file."""
         log.error("%s FAILED\n%s", label(node), failure.cause)
         self.failures.append(replace(failure, cause=f"{label(node)}: {failure.cause}"))
+        name = node_name(f"{time.strftime('%Y%m%d_%H%M%S')} {label(node)}")
+        path = self.output_dir / "logs" / f"crash-{name}.txt"
+        parts = (label(node), failure.cause, failure.trace, f"Inputs:{node.inputs}")
         # On a full disk the log is all that there can be.
         with suppress(OSError):
-            log.error("Details: %s", report_crash(node, [f"{failure.cause}\n\n", failure.trace]))
+            write_text(path, "\n\n".join(part.strip() for part in parts if part) + "\n")
+            log.error("Details: %s", path)
 
     def finish(self) -> None:
         """Write the report, and clear the work folder if that was asked for and all went well."""
         causes = [failure.cause for failure in self.failures]
         try:
-            log.info("Report: %s", write_report(self.output_dir, self.owner.name, causes))
+            path = write_report(self.output_dir, self.owner.name, causes)
+            log.info("Report: %s%s", path, " (with warnings)" * self._has_warnings())
         except Exception as error:
             # One person's report must not stop the others' work.
             trace = not isinstance(error, OSError)
@@ -57,6 +67,13 @@ class Work:
             with suppress(OSError):
                 self.folder.parent.rmdir()
                 self.folder.parent.parent.rmdir()
+
+    def _has_warnings(self) -> bool:
+        unread = Problems()
+        with unread.collect():
+            sections = read_sections(stored_results(self.output_dir, self.owner.name), unread)
+            return any(section.warnings for section in sections) or bool(unread)
+        return True
 
 
 def exit_status(failures: list[Failure]) -> int:
@@ -82,8 +99,6 @@ def expand(owner: Owner, workflow: Workflow, work_dir: Path, output_dir: Path) -
     root = Workflow(folder.parent.name, base_dir=str(work_dir))
     root.add_nodes([workflow])
     root.config["execution"] = {
-        "crashdump_dir": str(output_dir / "logs"),
-        "crashfile_format": "txt",
         **dict.fromkeys(("remove_unnecessary_outputs", "use_relative_paths"), "false"),
         **dict.fromkeys(("create_report", "write_provenance"), "false"),
     }

@@ -27,7 +27,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text; a file that already holds it is left alone."""
-    content = text.encode()
+    # A file's name may hold bytes that are not text. JSON reads these escapes back.
+    content = text.encode(errors="backslashreplace")
     if not path.is_file() or path.read_bytes() != content:
         with replacing(path) as partial:
             partial.write_bytes(content)

@@ -27,6 +27,7 @@ class Provenance:
     seed: int
     fingerprint: str
     upstream: Mapping[str, str]
+    session_labels: tuple[str, ...] = ()
 
 
 def publish(staged: Sequence[Path], root: Path, provenance: Provenance) -> Path:
@@ -39,6 +40,7 @@ def publish(staged: Sequence[Path], root: Path, provenance: Provenance) -> Path:
     record = {
         **{"Analysis": provenance.analysis, **stamp, "Fingerprint": provenance.fingerprint},
         **{"Subject": owner.subject, "Session": owner.session, "Task": owner.task},
+        "SessionLabels": provenance.session_labels,
         "Upstream": dict(provenance.upstream),
         "Files": [name.as_posix() for name in files],
     }

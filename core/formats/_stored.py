@@ -35,6 +35,7 @@ class StoredResult:
     fingerprint: changes with the inputs, the settings and the version.
     upstream: the fingerprints of the analyses that this one was computed from; for the group,
         those of the participants' results, by `key`.
+    session_labels: the sessions that a pooled result was limited to; none if it took them all.
     """
 
     # Left out of fingerprints: the folder changes with every report.
@@ -45,6 +46,7 @@ class StoredResult:
     settings: Mapping[str, Mapping[str, Any]]
     fingerprint: str
     upstream: Mapping[str, str]
+    session_labels: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
@@ -127,6 +129,7 @@ def read_record(root: Path, path: Path) -> StoredResult:
             record["Settings"],
             record["Fingerprint"],
             record["Upstream"],
+            tuple(record.get("SessionLabels", ())),
         )
 
 

@@ -1,6 +1,7 @@
 """How a setting is declared, and how a value is checked against its declaration."""
 
 import math
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -70,6 +71,8 @@ class Option:
         values = value if isinstance(value, list | tuple) else [value]
         if self.count not in (None, len(values)):
             raise ValueError(f"{self.count} values")
+        if not values and self.default:
+            raise ValueError("at least one value")
         return tuple(self.parse_one(item) for item in values)
 
     def parse_one(self, value: object) -> Any:
@@ -88,7 +91,12 @@ class Option:
             if text.lower() not in spelling:
                 raise ValueError("one of " + ", ".join(self.choices))
             return spelling[text.lower()]
-        return Path(text).expanduser() if self.kind is Path else text
+        if self.kind is not Path:
+            return text
+        if not text:
+            raise ValueError("a path")
+        # `Path.expanduser` raises on an unknown ~user.
+        return Path(os.path.expanduser(text))  # noqa: PTH111
 
     def _parse_number(self, text: str) -> Any:
         low, high = self.range

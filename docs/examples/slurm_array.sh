@@ -14,7 +14,7 @@ threads=${THREADS:-4} gb=${GB:-16} hours=${HOURS:-8}
 
 if [ "${PFMAP_LEVEL:-}" ]; then
   # This is one of the jobs.
-  labels=($PFMAP_LABELS)
+  read -ra labels <<<"$PFMAP_LABELS"
   if [ "$PFMAP_LEVEL" = participant ]; then
     set -- "$@" --participant-label "${labels[$SLURM_ARRAY_TASK_ID]}"
   fi
@@ -24,9 +24,12 @@ fi
 
 labels=()
 for folder in "$bids"/sub-*/; do
-  [ -d "$folder" ] || { echo "No sub-* folders in $bids." >&2; exit 2; }
-  labels+=("$(basename "$folder")")
+  # Not such as "sub-01 copy", which pfmap ignores too.
+  if [[ $folder =~ /(sub-[a-zA-Z0-9+]+)/$ ]]; then labels+=("${BASH_REMATCH[1]}"); fi
 done
+[ "${labels[*]:-}" ] || { echo "No sub-* folders in $bids." >&2; exit 2; }
+# In the name of a log, a backslash turns off %j.
+[[ $output != *\\* ]] || { echo "Choose an output folder without a backslash." >&2; exit 2; }
 export PFMAP_LABELS=${labels[*]}
 mkdir -p "$output/logs"
 submit=(sbatch --parsable --export=ALL --cpus-per-task="$threads" --mem="$((gb + 1))G"

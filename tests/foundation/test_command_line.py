@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pfmap.bids_app._config import make_request
-from pfmap.bids_app._parser import build_parser
+from pfmap.bids_app._parser import parse_command
 from pfmap.bids_app._reference import option_reference
 from pfmap.core._errors import InputError
 from pfmap.core.settings._all import Settings, all_options
@@ -16,12 +16,13 @@ ROOT = Path(__file__).parents[2]
 
 
 def request(*words):
-    return make_request(build_parser().parse_args(["in", "out", "participant", *map(str, words)]))
+    return make_request(parse_command(["in", "out", "participant", *map(str, words)]))
 
 
 def test_help_imports_nothing_heavy():
     code = (
-        "import sys; from pfmap.bids_app._cli import build_parser; build_parser().format_help();"
+        "import sys, pfmap.bids_app._cli, pfmap.bids_app._parser as p;"
+        "p.build_parser().format_help();"
         "print({'numpy', 'nipype', 'bids', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
@@ -37,11 +38,26 @@ def test_flags_overrule_the_documented_config(tmp_path):
 
 def test_every_slip_in_a_config_is_listed(tmp_path):
     config = tmp_path / "pfmap.toml"
-    config.write_text("[denoise]\nfd_treshold = 1\nband = [1]\npreset = 'x'\nmin_frames = 2.5\n")
+    config.write_text(
+        "[denoise]\nfd_treshold = 1\nband = [1]\npreset = 'x'\nmin_frames = 2.5\n"
+        "low_signal_mask = ''\nlow_signal = 0\nlow-signal = 0\n[graph]\nnetwork_densities = []\n"
+    )
     with pytest.raises(InputError) as caught:
         request("--config", config)
-    for part in ("nearest is fd_threshold", "2 values", "one of auto", "a whole number"):
+    for part in (
+        *("nearest is fd_threshold", "2 values", "one of auto", "a whole number", "a path"),
+        *("low_signal twice", "at least one value"),
+    ):
         assert part in str(caught.value)
+
+
+def test_files_in_a_config_are_found_from_its_folder(tmp_path):
+    (tmp_path / "mine.dlabel.nii").touch()
+    config = tmp_path / "pfmap.toml"
+    config.write_text("[networks]\ntemplate = 'mine.dlabel.nii'\npriors = ['~nobody here.nii']\n")
+    networks = request("--config", config).settings.networks
+    assert networks.template == str(tmp_path / "mine.dlabel.nii")
+    assert networks.priors == (tmp_path / "~nobody here.nii",)
 
 
 def test_both_spellings_of_the_standard_flags():
@@ -50,12 +66,21 @@ def test_both_spellings_of_the_standard_flags():
 
 
 @pytest.mark.parametrize(
-    "words", [["--nprocs", "0"], ["--graph-density", "nan"], ["--analyses", "x"]]
+    ("words", "message"),
+    [
+        (["--nprocs", "0"], "a whole number, at least 1"),
+        (["--graph-density", "nan"], "a number"),
+        (["--analyses", "x"], "invalid choice"),
+        (["--graph-trial", "3"], "Did you mean --graph-trials?"),
+        (["--derivatives", "fs=/x"], "one of qsiprep, freesurfer"),
+        (["--derivatives", "raw=/x", "raw=/y"], "one folder for each NAME"),
+        (["--work-dir", ""], "a path, found nothing"),
+    ],
 )
-def test_bad_values_are_usage_errors(words):
+def test_bad_values_are_usage_errors(capsys, words, message):
     with pytest.raises(SystemExit) as caught:
         request(*words)
-    assert caught.value.code == 2
+    assert caught.value.code == 2 and message in capsys.readouterr().err
 
 
 def test_the_option_reference_is_current():

@@ -31,12 +31,22 @@ inside() {
 inside --volume "$scratch/data:/data" --env NUMBA_CACHE_DIR=/data/.cache "$container" -- python -c "
 from pathlib import Path
 from pfmap.core.formats._simulated import simulate_study
-simulate_study(Path('/data'))"
-inside --volume "$scratch/data:/data:ro" "$container" -- \
-  "$entry" /data /out participant --analyses networks --graph-trials 2 --nprocs 2
+simulate_study(Path('/data'), runs=1)"
+pfmap() {
+  inside --volume "$scratch/data:/data:ro" "$container" -- "$entry" /data /out "$@" \
+    --analyses networks --graph-trials 1 --graph-network-densities 0.5 --nprocs 2
+}
+pfmap participant --dry-run
+[ -z "$(ls -A "$scratch/out")" ]
+pfmap participant
+pfmap group
 
 map=$(ls "$scratch"/out/sub-01/func/*_seg-networks_dseg.dlabel.nii)
 [ "$(stat -c %u "$map")" = 54321 ]
 [ -s "$scratch/out/sub-01.html" ]
+[ -s "$scratch/out/group.html" ]
+# Kernels were compiled into the work folder, and the user wrote nothing into the image.
+[ -n "$(find "$scratch/out/.work/cache" -name '*.nbc')" ]
+[ -z "$(find "$(buildah "${store[@]}" mount "$container")" -uid 54321)" ]
 podman "${store[@]}" images localhost/pfmap
 echo "The image mapped a participant as user 54321."

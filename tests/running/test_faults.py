@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.running.toy import wait_for
+from pfmap.interfaces._failure import noted_failure, noting_failure
+from tests.running.toy import ODD_NAME, wait_for
 
 BOTH = {"sub-01_subnetworks": 3, "sub-02_subnetworks": 30}
 ONE = ("--participant-label", "01")
@@ -107,6 +108,21 @@ def test_two_commands_do_not_work_on_one_person_but_may_on_two(toy):
     waiting_step(first)
     assert "Another pfmap is working" in toy.run(expect=1).log
     assert toy.totals() == {"sub-02_subnetworks": 30}
+
+
+def test_folders_of_any_name_get_a_report_and_a_crash_file(odd_toy):
+    next(odd_toy.data.glob("sub-02/*/func/*.txt")).write_text("1 2")
+    assert "Traceback" not in odd_toy.run(expect=1).log
+    (crash,) = odd_toy.out.glob("logs/crash-*.txt")
+    assert "invalid literal" in crash.read_text() and "$(touch $MARKER)" in crash.read_text()
+    assert "invalid literal" in (odd_toy.out / "sub-02.html").read_text()
+    assert odd_toy.totals() == {"sub-01_subnetworks": 3}
+
+
+def test_a_failure_that_names_a_file_keeps_the_name(tmp_path):
+    with pytest.raises(ValueError), noting_failure(tmp_path):
+        raise ValueError(ODD_NAME)
+    assert noted_failure(tmp_path).cause == f"ValueError: {ODD_NAME}"
 
 
 def test_a_step_that_cannot_fit_is_refused_before_anything_runs(toy):

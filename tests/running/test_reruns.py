@@ -63,6 +63,23 @@ def test_the_result_of_another_group_does_not_stay_current(toy):
     assert toy.totals() == {"sub-01_lags": 6, "group_lags": 6}
 
 
+def test_the_group_takes_the_sessions_that_were_asked_for(toy):
+    both, third = ("--session-label", 2, 3), ("--session-label", "ses-3")
+    toy.run(*ONE, *both)
+    toy.run(*both, level="group")
+    assert toy.totals()["group_subnetworks"] == 3
+    assert "the same --session-label" in toy.run(*third, level="group", expect=2).log
+    toy.run(*ONE, "--per-session")
+    toy.run(*third, level="group")
+    assert toy.totals()["group_subnetworks"] == 2
+    assert "one subnetworks result a person" in toy.run(level="group", expect=2).log
+
+
+def test_the_graph_is_written_on_request(toy):
+    toy.run(*ONE, "--write-graph")
+    assert "sub_01_sum_numbers -> pfmap_sub_01_sum_add" in (toy.out / "logs/graph.dot").read_text()
+
+
 def test_simultaneous_jobs_share_the_output_and_work_folders(toy):
     labels = [f"{number:02d}" for number in range(3, 9)]
     for label in labels:

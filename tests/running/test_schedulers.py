@@ -1,14 +1,15 @@
-"""SGE, PBS and LSF against stand-ins for their commands; plugin files; and the budget."""
+"""The schedulers against stand-ins for their commands; plugin files; and the budget."""
 
-import json
 import os
 import shlex
-import sys
+from collections import namedtuple
+from pathlib import Path
 
 import pytest
 
 from pfmap.bids_app._parser import build_parser
 from pfmap.bids_app._resources import Budget, allowance
+from pfmap.bids_app.execution._local import LocalLauncher
 from pfmap.bids_app.execution._options import Execution, read_execution
 from pfmap.bids_app.execution._schedulers import SCHEDULERS
 from pfmap.core._errors import InputError
@@ -16,6 +17,7 @@ from pfmap.core._errors import InputError
 # Each scheduler's commands, its answer to a submission, and what a job of 3 threads, 1 GB and 20
 # minutes of processor time must ask for.
 CASES = {
+    "SLURM": ("sbatch squeue scancel", "71;main", "--cpus-per-task=3 --mem=1024M --time=90"),
     "SGE": ("qsub qstat qdel", "71", "-pe smp 3 -l mem_free=342M,h_rt=01:30:00"),
     "PBS": ("qsub qstat qdel", "71.head", "-l select=1:ncpus=3:mem=1024mb -l walltime=01:30:00"),
     "LSF": (
@@ -54,28 +56,47 @@ def install(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("plugin", CASES)
-def test_jobs_ask_for_their_resources_and_their_scripts_run(toy, install, tmp_path, plugin):
+def test_jobs_ask_for_their_resources_and_names_stay_text(odd_toy, install, tmp_path, plugin):
     programs, answer, resources = CASES[plugin]
     submit, *others = programs.split()
-    record = "import json, sys; print(json.dumps(sys.argv[1:]))"
-    install(
-        submit,
-        f'{sys.executable} -S -c "{record}" "$@" >> {tmp_path}/calls\nbash >&2\necho "{answer}"',
-    )
+    keep = f"printf '%s\\0' \"$@\" >> {tmp_path}/arguments\ntee {tmp_path}/script"
+    install(submit, f'{keep} | sh >&2\necho "{answer}"')
     for name in others:
         install(name, "")
     install("container", f'echo "$SITE $1" >> {tmp_path}/entered\nshift\nexec "$@"')
+    toy, chosen = odd_toy, ("--participant-label", "01", "--nprocs", 3)
     # The readers are then reused, which leaves one job.
-    toy.run("--participant-label", "01")
-    next(toy.work.rglob("add/total.joblib")).unlink()
-    file = toy.plugin(plugin, template="export SITE=here", **{f"{submit}_args": "-q 'long one'"})
-    prefix = ("--job-prefix", "container 'my image.sif'")
-    run = toy.run("--participant-label", "01", "--nprocs", 3, *file, *prefix)
-    (call,) = map(json.loads, (tmp_path / "calls").read_text().splitlines())
-    assert shlex.join(call).endswith(f"{resources} -q 'long one'")
+    toy.run(*chosen, expect=1, TOY_FAULT="raise:01")
+    # As in Nipype, a template's last line may start the job's command.
+    template = "export SITE=here\nenv TOY_FAULT=talk:01 \\"
+    file = toy.plugin(plugin, template=template, **{f"{submit}_args": "-q 'long one'"})
+    run = toy.run(*chosen, *file, "--job-prefix", "container 'my image.sif'")
     assert "add: job 71\n" in run.log and run.steps("done") == {"01 add"}
     assert (tmp_path / "entered").read_text() == "here my image.sif\n"
     assert toy.totals() == {"sub-01_subnetworks": 3}
+
+    arguments = os.fsdecode((tmp_path / "arguments").read_bytes()).split("\0")[:-1]
+    assert shlex.join(arguments).endswith(f"{resources} -q 'long one'")
+    lines = (tmp_path / "script").read_text(encoding="ascii").splitlines()
+    assert len(lines) == 4 and [line for line in lines if line[0] == "#"] == ["#!/bin/bash"]
+    log = next(toy.work.rglob("*.add.sh")).with_suffix(".log")
+    if plugin == "SLURM":
+        assert "--output=" + str(log).replace("%", "%%") in arguments
+    else:
+        assert os.devnull in arguments and "MARKER" not in "".join(arguments)
+        assert log.read_text() == "Hello\n"
+
+
+def test_a_plain_log_is_left_to_the_scheduler():
+    words = SCHEDULERS["PBS"].command(Execution(), "job", Path("/w/a-1.log"), 1, 1, 1)
+    assert words[words.index("-o") + 1] == "/w/a-1.log"
+
+
+def test_factors_multiply_what_a_job_asks_for():
+    execution = Execution(memory_factor=1.5, time_factor=2.5, resources="{mb} {minutes} {hms}")
+    words = SCHEDULERS["SLURM"].command(execution, "job", Path("log"), 2, 1.01, 3.1)
+    # 1.01 × 1024 × 1.5 = 1551.4 MB; (10 + 4 × 3.1) × 2.5 = 56 minutes.
+    assert words[-3:] == ["1552", "56", "00:56:00"]
 
 
 @pytest.mark.parametrize("plugin", QUEUES)
@@ -105,8 +126,8 @@ def execution_of(tmp_path, text, *flags):
 def test_plugin_files_of_other_programs_are_understood(tmp_path):
     text = "plugin: LegacyMultiProc\nplugin_args: {n_procs: 8, memory_gb: 30, maxtasksperchild: 1}"
     assert execution_of(tmp_path, text) == Execution("MultiProc", n_procs=8, memory_gb=30)
-    (tmp_path / "head.sh").write_text("module load python\n")
-    text = "plugin: SLURM\nplugin_args:\n  sbatch_args: --exclusive\n  template: head.sh\n"
+    (tmp_path / "my head.sh").write_text("module load python\n")
+    text = "plugin: SLURM\nplugin_args:\n  sbatch_args: --exclusive\n  template: my head.sh\n"
     expected = Execution("SLURMGraph", submit_args="--exclusive", template="module load python\n")
     assert execution_of(tmp_path, text, "--plugin", "SLURMGraph") == expected
 
@@ -122,6 +143,7 @@ def test_plugin_files_of_other_programs_are_understood(tmp_path):
         ("plugin_args: {max_jobs: 0}", "at least 1"),
         ("plugin_args: {template: absent.sh}", "absent.sh"),
         ("plugin_args: {resources: '-c {cpus}'}", "cpus"),
+        ("plugin_args: {resources: '-t {hms:d}'}", "format code"),
         ('plugin_args: {sbatch_args: "-p \'long"}', "No closing quotation"),
     ],
 )
@@ -168,3 +190,15 @@ def test_the_budget_is_the_jobs_not_the_hosts(
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(str(content))
     assert allowance(environment, tmp_path) == Budget(*expected)
+
+
+@pytest.mark.parametrize(
+    ("running", "threads", "gb", "fits"),
+    [(2, 2, 2.0, True), (2, 3, 2.0, False), (2, 2, 2.1, False), (0, 9, 9.0, True)],
+)
+def test_steps_start_only_within_the_budget(running, threads, gb, fits):
+    Needs = namedtuple("Needs", "name n_procs mem_gb")
+    for alone in (False, True):
+        launcher = LocalLauncher(Budget(4, 8.0), alone)
+        launcher._running = {Needs(number, 1, 3.0): None for number in range(running)}
+        assert launcher.has_room(Needs("next", threads, gb)) == (fits and not (alone and running))

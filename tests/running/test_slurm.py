@@ -120,7 +120,30 @@ def test_a_graph_with_a_killed_job_drains_reports_and_resumes(toy):
     assert not list(toy.work.rglob("*.joblib"))
 
 
-def test_the_example_job_array(toy, tmp_path):
+@pytest.mark.parametrize("more", ["", "a\\b"])
+def test_names_stay_text_for_slurm(odd_toy, more):
+    odd_toy.work /= more
+    odd_toy.run(*ONE, expect=1, TOY_FAULT="raise:02")
+    odd_toy.run(*ONE, *odd_toy.plugin("SLURM"), TOY_FAULT="talk:02")
+    assert next(odd_toy.work.rglob("*.add.log")).read_text() == "Hello\n"
+    assert odd_toy.totals() == {"sub-02_subnetworks": 30}
+
+
+def test_one_report_lists_the_failure_of_any_session(toy):
+    options = ("--participant-label", "01", "--per-session")
+    toy.run(*options, "--session-label", 2, expect=1, TOY_FAULT="raise:01_ses-2")
+    toy.run(*options, "--session-label", 3)
+    before = last_job()
+    toy.run(*options, *toy.plugin("SLURMGraph"), TOY_FAULT="raise:01_ses-2")
+    drain()
+    assert [job["JobState"] for job in jobs(before)] == ["FAILED", "FAILED"]
+    assert "a planted fault" in (toy.out / "sub-01.html").read_text()
+    assert toy.totals() == {"sub-01_ses-3_subnetworks": 2}
+
+
+def test_the_example_job_array(odd_toy, tmp_path):
+    toy = odd_toy
+    (toy.data / "sub-01 copy").mkdir()
     command = tmp_path / "toy_command.py"
     command.write_text("import sys, tests.running.toy as toy\nsys.exit(toy.main(sys.argv[1:]))\n")
     environment = {"PFMAP": f"{sys.executable} {command}", "THREADS": "1", "GB": "2"}

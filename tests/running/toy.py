@@ -19,6 +19,7 @@ import pandas as pd
 from pfmap.bids_app import _cli, _planning, _run  # noqa: F401  (loaded once, in the fork server)
 from pfmap.bids_app.analyses._base import Analysis, Stage
 from pfmap.bids_app.execution import _local, _work
+from pfmap.bids_app.inputs._study import Study
 from pfmap.core._owner import Owner
 from pfmap.core.formats._stored import stored_results
 from pfmap.core.formats._work import load
@@ -27,6 +28,11 @@ from pfmap.interfaces._nipype import Workflow
 from pfmap.workflows._nodes import gather, ports, step_node
 
 ROOT = Path(__file__).resolve().parents[2]
+# Read as anything but text, this creates the file $MARKER, or sends the job's log elsewhere.
+ODD_NAME = os.fsdecode(
+    'it\'s "é脳" $(touch $MARKER) `touch $MARKER`; touch $MARKER & %j %J {log} [a]* a:b,c'.encode()
+    + b"\n#$ -q x\n#SBATCH -p x\n#PBS -q x\n#BSUB -q x\n\xe9"
+)
 
 
 class Read(Step):
@@ -44,7 +50,7 @@ class Add(Step):
         total = factor * sum(load(path, int) for path in numbers)
         out = self.derivatives(owner)
         out.table(pd.DataFrame({"total": [total]}), "total", desc=f"times{factor}")
-        if subject == owner.subject:
+        if subject == owner.prefix.removeprefix("sub-"):
             self._go_wrong(fault, out)
         return {"total": [self.save("total", total)]}
 
@@ -58,6 +64,8 @@ class Add(Step):
             raise ZeroDivisionError("a planted fault")
         elif fault == "large":
             out.path("large", ".bin").write_bytes(bytes(3 << 20))
+        elif fault == "talk":
+            print("Hello", flush=True)
         elif fault == "wait":
             print(f"waiting in {os.getpid()}", file=sys.stderr, flush=True)
             time.sleep(300)
@@ -73,9 +81,12 @@ class Pool(Step):
 
 def _sum(job):
     workflow = Workflow("sum")
-    paths = sorted(job.study.request.bids_dir.glob(f"sub-{job.subject}/ses-*/func/*.txt"))
+    request, owner = job.study.request, Owner(job.subject, job.session)
+    sessions = [job.session] if job.session else request.sessions or "*"
+    patterns = (f"sub-{job.subject}/ses-{session}/func/*.txt" for session in sessions)
+    paths = sorted(path for pattern in patterns for path in request.bids_dir.glob(pattern))
     readers = [step_node(Read(path=path), f"read_{path.parts[-3]}", gb=0.1) for path in paths]
-    add = step_node(Add(owner=Owner(job.subject)), "add", gb=0.6, threads=job.threads, minutes=20)
+    add = step_node(Add(owner=owner), "add", gb=0.6, threads=job.threads, minutes=20)
     numbers = gather(workflow, "numbers", [(node, "number") for node in readers])
     workflow.connect(numbers, "out", add, "numbers")
     workflow.connect(add, "total", ports("outputnode", "total"), "total")
@@ -102,6 +113,9 @@ def main(words):
         "lags": Analysis(_double, partial(_pool, "lags"), lambda settings: ("subnetworks",)),
     }
     _planning.load_analysis = lambda name: analyses.get(name, Analysis())
+    Study._sessions = lambda study, subject: sorted(
+        path.name[4:] for path in study.request.bids_dir.glob(f"sub-{subject}/ses-*")
+    )
     # These steps have no kernels to prepare for.
     _local._share_libraries = lambda: None
     if other := os.environ.get("TOY_VERSION"):
@@ -157,10 +171,10 @@ class Run:
 class Toy:
     """A study of two people, whose numbers add up to 3 and 30."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, name="(100%)"):
         self.folder, self.runs = folder, []
         # Names as people give them, which a job's script must quote.
-        self.data, self.out, self.work = (folder / f"my {n} (100%)" for n in ("data", "out", "w"))
+        self.data, self.out, self.work = (folder / f"my {n} {name}" for n in ("data", "out", "w"))
         for subject, session, number in (("01", 2, 1), ("01", 3, 2), ("02", 1, 30)):
             self.write(subject, session, number)
 
