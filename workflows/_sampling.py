@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pfmap.core._inputs import AnatomyFiles, BoldRun
 from pfmap.core._owner import Owner
 from pfmap.core.formats._reference_run import ReferenceRun
-from pfmap.core.formats._routes import source_rows
+from pfmap.core.formats._routes import Way, find_way, source_rows
 from pfmap.core.formats._sampling_checks import check_sampling
 from pfmap.core.formats._subcortex import why_cortex_only
 from pfmap.core.formats._surfaces import find_resources
@@ -16,18 +16,21 @@ from pfmap.interfaces._sampling import PlanSampling, ReportSampling, SampleRun
 from pfmap.workflows._nodes import SeriesSize, gather, ports, step_node
 
 
-def init_anatomy_wf(
-    files: AnatomyFiles, reference: BoldRun, settings: SurfaceSettings, name: str = "anatomy_wf"
-) -> Workflow:
+def init_anatomy_wf(files: AnatomyFiles, reference: BoldRun, settings: SurfaceSettings) -> Workflow:
     """Output `anatomy`: a work file of the `Anatomy` to analyse on."""
-    workflow = Workflow(name)
+    workflow = Workflow("anatomy_wf")
     resources = find_resources(files, reference, settings.template_dir)
     step = PrepareAnatomy(
         files=resources, reference=ReferenceRun.of(reference), density=settings.density
     )
-    prepare = step_node(step, "anatomy", gb=0.5 if files.native else 0.05, minutes=0.2)
+    prepare = step_node(step, "anatomy", gb=0.2 if files.native else 0, minutes=0.2)
     workflow.connect(prepare, "anatomy", ports("outputnode", "anatomy"), "anatomy")
     return workflow
+
+
+def _route_gb(way: Way) -> float:
+    """What it takes to build a route: mostly a matter of the source mesh's size."""
+    return 0.1 * bool(way.grid) + 0.5 * (way.mesh in ("native", "fsaverage"))
 
 
 def init_sampling_wf(
@@ -44,7 +47,6 @@ def init_sampling_wf(
     The first run decides the voxel grid. With an `owner`, the report gets a section.
     Runs that cannot be sampled raise an `InputError` here, before anything is computed.
     """
-    ribbon_gb = 0.5 if files.native else 0.0
     files = find_resources(files, runs[0], settings.template_dir)
     check_sampling(runs, files)
     workflow = Workflow(name)
@@ -56,16 +58,18 @@ def init_sampling_wf(
     step = PlanSampling(
         reference=ReferenceRun.of(runs[0]), cortex_only=why_cortex_only(runs, files), **shared
     )
-    gb = 0.3 + ribbon_gb + kernel_gb / 2
+    way = find_way(runs[0], files)
+    gb = 0.1 + _route_gb(way) + kernel_gb / 2
     plan = step_node(step, "plan", gb=gb, threads=min(threads, 2), minutes=0.3)
     workflow.connect(inputnode, "anatomy", plan, "anatomy")
 
     samplers = []
     for index, run in enumerate(runs):
-        # The source series, and the sampled one before and after smoothing.
-        size = SeriesSize(source_rows(run) + 2 * run.n_nodes, run.n_frames)
+        # The source series, and the sampled one; other forms than CIFTI join it from parts.
+        size = SeriesSize(source_rows(run) + (1 if run.cifti else 2) * run.n_nodes, run.n_frames)
+        own = find_way(run, files)
         step = SampleRun(run=run, **shared)
-        gb = 0.4 + kernel_gb / 4 + size.gb
+        gb = 0.05 + kernel_gb / 4 + size.gb + (_route_gb(own) if own != way else 0)
         samplers.append(step_node(step, f"sample_{run.label}", gb=gb, minutes=0.1 + size.gb / 2))
         workflow.connect(plan, "plan", samplers[-1], "plan")
         workflow.connect(samplers[-1], "sampled", outputnode, f"run{index}")
