@@ -24,11 +24,11 @@ class Section:
     """One part of a report. All text is plain text, never markup.
 
     name: letters and digits, unique in the report.
-    order: position. 10 data quality, 20 subnetworks, 30s networks and names, 40s reliability,
+    order: position. Under 20 the data, 20 subnetworks, 30s networks and names, 40s reliability,
         50s what subnetworks do, 60s clusters, 70s tracts, 80s agreement between methods.
     facts, warnings: repeated in the verdict at the top of the report.
     methods: this step's sentences for the methods paragraph, from the settings that it ran with.
-    citations: keys in the bibliography.
+    citations: keys in the bibliography; any that `methods` does not name are added to its end.
     """
 
     name: str

@@ -86,7 +86,8 @@ def _spread(places: Floats, room: float, end: float) -> Floats:
 
 
 def _carpet(axes: Axes, run: RunQuality, values: Floats, key: ScalarKey) -> None:
-    rgba = key.paint(values)
+    # Finer greys cannot be told apart, and only swell the report.
+    rgba = key.paint(np.round(8 * values) / 8)
     rgba[rgba[..., 3] == 0] = np.round(255 * mpl.colors.to_rgba_array(_CENSORED)[0])
     # Dropping columns could hide a spike, so long runs are averaged instead.
     blend = "antialiased" if values.shape[1] > _CARPET_COLUMNS else "none"

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -23,10 +23,23 @@ def bibliography() -> dict[str, str]:
     return dict(json.loads(source.read_text("utf-8")))
 
 
-def references(keys: Iterable[str]) -> list[str]:
-    """The references for `keys` and for the opening sentence, once each and by author."""
-    cited = {"gorgolewski2011", *keys}
-    return sorted((bibliography().get(k, f"{k} (no details)") for k in cited), key=str.casefold)
+def _authors_and_year(key: str) -> tuple[str, str]:
+    """How a text names a reference, as in `Shi and Malik`, `2000`."""
+    authors, _, rest = bibliography()[key].partition(" (")
+    names = [author.rpartition(" ")[0] for author in authors.split(", ")]
+    return " and ".join(names) if len(names) < 3 else f"{names[0]} et al.", rest[:4]
+
+
+def _cites(text: str, key: str) -> bool:
+    """Whether a text has, say, `Power et al. 2014`, `… (2014)` or `… 2012, 2014`."""
+    authors, year = _authors_and_year(key)
+    return bool(re.search(rf"{re.escape(authors)} \(?(\d{{4}}, )*{year}", text))
+
+
+def references(paragraphs: Sequence[str]) -> list[str]:
+    """The references that the paragraphs cite, and no others, by author."""
+    text = " ".join(paragraphs)
+    return sorted((v for key, v in bibliography().items() if _cites(text, key)), key=str.casefold)
 
 
 def opening_sentence() -> str:
@@ -37,9 +50,19 @@ def opening_sentence() -> str:
     )
 
 
+def _paragraph(section: StoredSection) -> str:
+    """A section's methods, ending with those of its sources that the sentences do not name."""
+    rest = [
+        " ".join(_authors_and_year(key)) if key in bibliography() else key
+        for key in dict.fromkeys(section.citations)
+        if key not in bibliography() or not _cites(section.methods, key)
+    ]
+    return section.methods + f" See also {'; '.join(rest)}." * bool(rest and section.methods)
+
+
 def methods_paragraphs(sections: Sequence[StoredSection]) -> list[str]:
     """The sections' methods in order, each once."""
-    return list(dict.fromkeys(section.methods for section in sections if section.methods))
+    return list(dict.fromkeys(_paragraph(section) for section in sections if section.methods))
 
 
 def write_citation(root: Path, owner: str, sections: Sequence[StoredSection]) -> Path:
@@ -48,7 +71,7 @@ def write_citation(root: Path, owner: str, sections: Sequence[StoredSection]) ->
     Jobs may do so at once without a lock: each looks again after writing, so whichever writes last
     has seen all the others.
     """
-    own = [{"order": s.order, "text": s.methods, "citations": s.citations} for s in sections]
+    own = [{"order": s.order, "text": _paragraph(s)} for s in sections if s.methods]
     write_json(root / owner / "logs" / "methods.json", {"Paragraphs": own})
     path, written = root / "logs" / "CITATION.md", None
     while (text := _everyones_methods(root)) != written:
@@ -59,16 +82,13 @@ def write_citation(root: Path, owner: str, sections: Sequence[StoredSection]) ->
 
 def _everyones_methods(root: Path) -> str:
     users: dict[tuple[bool, int, str], set[str]] = {}
-    keys: set[str] = set()
     unread = Problems()
     for path in sorted(root.glob("*/logs/methods.json")):
         owner = path.parents[1].name
         with unread.collect():
             for entry in read_json(path).get("Paragraphs", ()):
-                keys.update(entry["citations"])
-                if entry["text"]:
-                    place = (owner == "group", entry["order"], entry["text"])
-                    users.setdefault(place, set()).add(owner)
+                place = (owner == "group", entry["order"], entry["text"])
+                users.setdefault(place, set()).add(owner)
     people = set().union(*users.values()) - {"group"}
     lines = ["# Methods", opening_sentence()]
     lines += [f"Left out, as it could not be read: {_escape(str(p.file))}" for p in unread]
@@ -79,7 +99,7 @@ def _everyones_methods(root: Path) -> str:
             if group == of_group
         ]
         lines += [heading, *paragraphs] if paragraphs else []
-    lines += ["## References", "\n".join(f"- {entry}" for entry in references(keys))]
+    lines += ["## References", "\n".join(f"- {entry}" for entry in references(lines))]
     return "\n\n".join(lines) + "\n"
 
 

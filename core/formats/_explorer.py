@@ -1,148 +1,54 @@
-"""What the report's explorer shows: every stored label map, ready for the browser to colour.
+"""What the report's explorer shows: every stored label map, with its measures and names."""
 
-The cortex is rasterised here, once. Each pixel and voxel carries its label's row in the table, so
-that the page can show any label alone, and tell which one was clicked, with no 3D graphics.
-"""
-
-import base64
 import re
-import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from nibabel.affines import from_matvec
+from matplotlib.colors import to_hex
 
-from pfmap.core._arrays import Array, Floats, Ints, Mask
+from pfmap.core._arrays import Array
 from pfmap.core._errors import Problems
-from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._structures import STRIATUM
-from pfmap.core.figures._cortex import BARE, GRID, NO_DATA, VIEWS, cortex_views
-from pfmap.core.figures._planes import upright_grid, world_points
-from pfmap.core.figures._raster import Raster
+from pfmap.core.figures._key import make_key, scalar_limits
 from pfmap.core.figures._slices import structure_greys
-from pfmap.core.formats._cifti import open_cifti
-from pfmap.core.formats._gifti import read_surface
+from pfmap.core.formats._cifti import Cifti, open_cifti
+from pfmap.core.formats._explorer_pictures import Pictures, table_rows
 from pfmap.core.formats._names import sibling, split_name
-from pfmap.core.formats._nifti import Volume, open_volume, resample_nearest
 from pfmap.core.formats._reading import reading
-from pfmap.core.formats._sections import cell_text
-from pfmap.core.formats._spec import TEMPLATE_DENSITIES
+from pfmap.core.formats._sections import cell_text, column_text
 from pfmap.core.formats._stored import StoredResult, read_output
-from pfmap.core.formats._templates import template_surface
 from pfmap.core.formats._text import read_json
 
-_VIEW_PIXELS = 520
-_IMPLIED = ("sub", "seg", "den", "task")
-_FIRST = ("subnetworks", "striatal", "cinguloopercular", "networks", "winner", "vcp")
+# By the first word of a file's `seg`, in the order of the menu.
+_TITLES = {
+    "subnetworks": "Subnetworks",
+    "striatal": "Corticostriatal subnetworks",
+    "cinguloopercular": "Cingulo-opercular subnetworks",
+    "networks": "Large-scale networks",
+    "matched": "Subnetworks matched across people",
+    "integration": "Integration zones",
+    "kmeans": "Functional clusters",
+    "spectral": "Spectral parcels",
+    "winner": "Strongest tract target",
+    "vcp": "Voxel connectivity profiles",
+    "relays": "Relays",
+    "seeds": "Tractography seeds",
+    "communities": "Communities",
+}
+_UNITS = {"size": " (nodes)", "area": " (mm²)", **dict.fromkeys(("abs_x", "y", "z"), " (mm)")}
+_LEVELS = 63  # colours in a scale of connectivity; odd, so that one is for 0
 
 
-class _Pictures:
-    """Packs the pictures of one owner's maps; an array that several share is stored once."""
-
-    def __init__(self, results: Sequence[StoredResult]) -> None:
-        self.arrays: dict[str, int] = {}
-        self._inflated = [f for r in results for f in r.find_all("inflated", ".surf.gii")]
-        self._views: dict[int, dict[str, Raster]] = {}
-        self._volumes: dict[Path, tuple[Volume, Ints, Ints]] = {}
-
-    def _pack(self, values: Array, kind: str) -> int:
-        text = base64.b64encode(zlib.compress(values.astype(kind).tobytes())).decode()
-        return self.arrays.setdefault(text, len(self.arrays))
-
-    def _views_of(self, size: int) -> dict[str, Raster]:
-        """Views of the owner's surfaces with `size` vertices, else of the template's."""
-        if size not in self._views:
-            files = {split_name(file)[0]["hemi"]: file for file in self._inflated}
-            meshes = {side: read_surface(file) for side, file in files.items()}
-            if [len(mesh.vertices) for mesh in meshes.values()] != [size, size]:
-                density = TEMPLATE_DENSITIES.get(size)
-                meshes = {s: template_surface("inflated", s, density) for s in "LR" if density}
-            self._views[size] = cortex_views(meshes, _VIEW_PIXELS) if meshes else {}
-        return self._views[size]
-
-    def cortex(self, nodes: Grayordinates, rows: Array) -> dict[str, Any] | None:
-        """The four views as one picture, top row first; None without a surface to draw on."""
-        if not nodes.is_cortex.any():
-            return None
-        size = nodes.mesh_sizes[nodes.structure[nodes.is_cortex][0]]
-        if not (views := self._views_of(size)):
-            return None
-        meshes = {side: np.tile((0, NO_DATA), (size + 1, 1)) for side in "LR"}
-        for side, mesh in meshes.items():
-            at = nodes.hemisphere(side)
-            mesh[nodes.vertex[at]] = np.column_stack([rows[at], np.full(len(at), BARE)])
-            mesh[-1] = 0, 255  # for the pixels off the mesh
-        row, grey = (
-            np.block([[meshes[VIEWS[v][0]][views[v].vertex, part] for v in line] for line in GRID])
-            for part in (0, 1)
-        )
-        shade = np.block([[views[view].shade for view in line] for line in GRID])
-        return {
-            "shape": row.shape,
-            "rows": self._pack(row, "<u4"),
-            "greys": self._pack(grey, "u1"),
-            "shade": self._pack(np.rint(255 * shade), "u1"),
-        }
-
-    def add_volume(self, path: Path) -> None:
-        """Read a label volume, keeping only its labelled voxels."""
-        image = open_volume(path)
-        labels = image.read().ravel(order="F")
-        at = np.flatnonzero(labels > 0)
-        voxels = np.column_stack(np.unravel_index(at, image.shape, order="F"))
-        self._volumes[path] = image, voxels, labels[at].astype(np.int64)
-
-    def label_volume(self, path: Path, table: pd.DataFrame) -> tuple[Array, dict[str, Any] | None]:
-        """An added volume's table rows and picture, over all that is labelled on its grid."""
-        image, voxels, labels = self._volumes[path]
-        labelled = np.concatenate(
-            [
-                theirs
-                for other, theirs, _ in self._volumes.values()
-                if other.shape == image.shape and np.allclose(other.affine, image.affine)
-            ]
-        )
-        found = _rows(labels, table)
-        if not len(labelled):
-            return found, None
-        corner = labelled.min(axis=0)
-        rows, greys = np.zeros((2, *(labelled.max(axis=0) - corner + 1)), np.int32)
-        rows[tuple((voxels - corner).T)] = found
-        greys[tuple((labelled - corner).T)] = BARE
-        affine = image.affine @ from_matvec(np.eye(3), corner)
-        return found, self.volume(rows, greys, affine, greys > 0)
-
-    def volume(self, rows: Array, greys: Array, affine: Floats, box: Mask) -> dict[str, Any] | None:
-        """The part of (x, y, z) volumes around the voxels of `box`, in RAS order."""
-        if not box.any():
-            return None
-        grid, shape = upright_grid(world_points(box, affine), affine)
-        grey = resample_nearest(greys, affine, grid, shape)
-        return {
-            "shape": shape,
-            "origin": grid[:3, 3].tolist(),
-            "step": grid.diagonal()[:3].tolist(),
-            "rows": self._pack(resample_nearest(rows, affine, grid, shape), "<u4"),
-            "greys": self._pack(np.where(grey > 0, grey, 255), "u1"),
-        }
-
-
-def _rows(labels: Array, table: pd.DataFrame) -> Array:
-    """Each label's row in the table, from 1; 0 where it has none."""
-    found = pd.Index(table["index"]).get_indexer(labels.ravel()).reshape(labels.shape)
-    return np.asarray(found + 1)
-
-
-def _draw(path: Path, table: pd.DataFrame, pictures: _Pictures) -> tuple[Array, dict[str, Any]]:
+def _draw(path: Path, table: pd.DataFrame, pictures: Pictures) -> tuple[Array, dict[str, Any]]:
     """The table rows of a map's nodes or voxels, and its pictures."""
     if path.suffix == ".gz":
         rows, volume = pictures.label_volume(path, table)
         return rows, {"volume": volume}
     stored = open_cifti(path).parcellation()
-    nodes, rows = stored.nodes, _rows(stored.labels, table)
+    nodes, rows = stored.nodes, table_rows(stored.labels, table)
     drawn = {"cortex": pictures.cortex(nodes, rows)}
     if nodes.affine is not None:
         striatum = nodes.within(*STRIATUM)
@@ -153,27 +59,77 @@ def _draw(path: Path, table: pd.DataFrame, pictures: _Pictures) -> tuple[Array, 
     return rows, drawn
 
 
-def _describe_map(path: Path, pictures: _Pictures) -> dict[str, Any]:
+def _draw_reach(resting: Cifti, names: Sequence[str], pictures: Pictures) -> dict[str, Any]:
+    """Parcels have no cortex of their own, so show each one's correlation with it, by name.
+
+    With all on show, a vertex has the parcel that it correlates with most, if any is positive.
+    """
+    nodes, z = resting.nodes, np.nan_to_num(resting.read())
+    first_rows = np.array([names.index(name) + 1 for name in resting.names])
+    strongest = np.where(z.max(axis=1) > 0, first_rows[z.argmax(axis=1)], 0)
+    if (cortex := pictures.cortex(nodes, strongest)) is None:
+        return {}
+    limit = max(np.abs(scalar_limits(z[nodes.is_cortex])))
+    levels = 1 + np.rint((np.clip(z / limit, -1, 1) + 1) / 2 * (_LEVELS - 1))
+    # Zero marks a node that has no data.
+    levels[z == 0] = 0
+    steps = np.linspace(-limit, limit, _LEVELS)
+    colors = make_key([steps], limits=(-limit, limit)).paint(steps) / 255
+    reach = {
+        "limit": cell_text(float(limit)),
+        "colors": [to_hex(color) for color in colors],
+        "maps": [[n, pictures.cortex(nodes, levels[:, i])] for i, n in enumerate(resting.names)],
+    }
+    return {"cortex": cortex, "reach": reach}
+
+
+def _first_word(seg: str) -> str:
+    return re.split("(?=[A-Z])", seg)[0]
+
+
+def _title(entities: Mapping[str, str]) -> str:
+    """A map's name in the menu, such as `Functional clusters: Putamen, K = 6 (MNI152NLin6Asym)`."""
+    seg, desc = entities.get("seg", ""), entities.get("desc", "")
+    family = _first_word(seg)
+    words = " ".join(re.findall(r"[A-Z]+[a-z]*|\d+", seg.removeprefix(family)))
+    desc = re.sub(r"^k(\d+)$", r"K = \1", desc)
+    desc = re.sub(r"^density(\w+)$", lambda m: f"{m[1].replace('p', '.')}% density", desc)
+    title = ": ".join(
+        filter(None, [_TITLES.get(family, family), ", ".join(filter(None, [words, desc]))])
+    )
+    where = [f"ses-{entities['ses']}"] if "ses" in entities else []
+    where += [entities["space"]] if entities.get("space", "fsLR") != "fsLR" else []
+    where += ["diffusion grid"] * (entities.get("res") == "dwi")
+    return title + f" ({', '.join(where)})" * bool(where)
+
+
+def _describe_map(path: Path, pictures: Pictures, resting: Sequence[Cifti]) -> dict[str, Any]:
     entities = split_name(path)[0]
     table = read_output(sibling(path, ".tsv"))
     with reading(sibling(path, ".tsv"), "a label table"):
         table = table[table["index"] > 0]
         rows, drawn = _draw(path, table, pictures)
         sizes = np.bincount(rows.ravel(), minlength=len(table) + 1)[1:].tolist()
+        if not {"size", "voxels", "vertices"} & set(table):
+            table = table.assign(**{"voxels" if path.suffix == ".gz" else "size": sizes})
         measures = [name for name in table.columns if name not in ("index", "name", "color")]
         labels = [
             {
                 **{"index": row["index"], "name": cell_text(row["name"]), "color": row["color"]},
                 **{"size": size, "measures": [cell_text(row[name]) for name in measures]},
+                "side": row["hemisphere"] if row.get("hemisphere") in ("L", "R") else None,
             }
             for row, size in zip(table.to_dict("records"), sizes, strict=True)
         ]
-    details = [f"{k}-{v}" for k, v in entities.items() if k not in _IMPLIED and v != "fsLR"]
+    names = [label["name"] for label in labels]
+    for maps in resting:
+        if split_name(maps.path)[0].get("seg") == entities.get("seg") and {*maps.names} == {*names}:
+            drawn |= _draw_reach(maps, names, pictures)
     return {
         **{key: entities.get(key) for key in ("seg", "ses", "desc")},
-        "title": entities.get("seg", "labels") + (f" ({', '.join(details)})" if details else ""),
+        "title": _title(entities) + ", with cortex" * ("reach" in drawn),
         "file": path.name,
-        "measures": measures,
+        "measures": [column_text(name) + _UNITS.get(name, "") for name in measures],
         "labels": labels,
         **drawn,
     }
@@ -192,7 +148,7 @@ def _describe_naming(path: Path, session: str | None) -> dict[str, Any]:
 def _menu_order(described: Mapping[str, Any]) -> tuple[object, ...]:
     """By session, with the main maps first, `k2` before `k10` and `0p5` (0.5) before `1`."""
     seg, title = described["seg"] or "", described["title"]
-    rank = _FIRST.index(seg) if seg in _FIRST else len(_FIRST)
+    rank = [*_TITLES, _first_word(seg)].index(_first_word(seg))
     numbers = re.findall(r"\d+(?:p\d+)?", described["desc"] or "")
     return described["ses"] or "", rank, seg, [float(n.replace("p", ".")) for n in numbers], title
 
@@ -202,16 +158,20 @@ def explorer_data(results: Sequence[StoredResult], problems: Problems) -> Mappin
 
     Files that cannot be read go to `problems`.
     """
-    pictures = _Pictures(results)
-    maps, namings = [], []
+    pictures = Pictures(results)
+    maps, namings, resting = [], [], []
     paths = [path for result in results for path in result.find_all("dseg", ".dlabel.nii")]
     for path in (path for result in results for path in result.find_all("dseg", ".nii.gz")):
         with problems.collect():
             pictures.add_volume(path)
             paths.append(path)
+    for result in results:
+        for path in result.find_all("statmap", ".dscalar.nii", stat="effect", desc="resting"):
+            with problems.collect():
+                resting.append(open_cifti(path))
     for path in paths:
         with problems.collect():
-            maps.append(_describe_map(path, pictures))
+            maps.append(_describe_map(path, pictures, resting))
     for result in results:
         for path in result.find_all("names", ".tsv") if result.owner.subject else ():
             with problems.collect():

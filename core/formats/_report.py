@@ -22,8 +22,10 @@ from pfmap.core.formats._sections import (
     StoredPanel,
     StoredSection,
     cell_text,
+    column_text,
     embed_figure,
     read_sections,
+    warnings_of,
 )
 from pfmap.core.formats._spec import write_spec
 from pfmap.core.formats._stored import StoredResult, stored_results
@@ -50,6 +52,7 @@ def write_report(output_dir: Path, owner: str, failures: Sequence[str] = ()) -> 
     figures = _figures(sections, unread)
     explorer = explorer_data(results, unread)
     people = _people(output_dir, unread) if owner == "group" else []
+    methods = [opening_sentence(), *methods_paragraphs(sections)]
     page = _template().render(
         owner=owner,
         version=version("pfmap"),
@@ -58,12 +61,13 @@ def write_report(output_dir: Path, owner: str, failures: Sequence[str] = ()) -> 
         unread=list(dict.fromkeys(unread)),
         analyses=sorted({result.analysis for result in results}),
         sections=sections,
+        warnings=warnings_of(sections),
         figures=figures,
         explorer=explorer,
         people=people,
         spec=spec and spec.relative_to(output_dir).as_posix(),
-        methods=[opening_sentence(), *methods_paragraphs(sections)],
-        references=references(key for section in sections for key in section.citations),
+        methods=methods,
+        references=references(methods),
         settings=_settings(results),
     )
     path = output_dir / f"{owner}.html"
@@ -82,7 +86,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters.update(cell=cell_text, series=_series)
+    environment.filters.update(cell=cell_text, column=column_text, series=_series)
     environment.tests["color"] = lambda value: re.fullmatch("#[0-9a-fA-F]{6}", str(value))
     return environment.get_template("report.html")
 
@@ -105,16 +109,17 @@ def _figures(sections: Sequence[StoredSection], unread: Problems) -> dict[Path, 
 def _people(root: Path, unread: Problems) -> list[dict[str, object]]:
     """Each participant's analyses and warnings, for the group's report."""
     people: list[dict[str, object]] = []
-    for name in sorted({path.name.removesuffix(".html") for path in root.glob("sub-*")}):
+    names = {path.name.removesuffix(".html") for path in root.glob("sub-*")}
+    # Users keep other files here too, such as sub-01_overrides.tsv.
+    for name in sorted(name for name in names if re.fullmatch("sub-[a-zA-Z0-9+]+", name)):
         with unread.collect():
             results = stored_results(root, name)
-            warnings = [text for s in read_sections(results, unread) for text in s.warnings]
             people.append(
                 {
                     "name": name,
                     "has_report": (root / f"{name}.html").exists(),
                     "analyses": sorted({result.analysis for result in results}),
-                    "warnings": list(dict.fromkeys(warnings)),
+                    "warnings": list(warnings_of(read_sections(results, unread))),
                 }
             )
     return people

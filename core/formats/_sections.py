@@ -11,6 +11,9 @@ from pfmap.core.formats._reading import reading
 from pfmap.core.formats._stored import StoredResult
 from pfmap.core.formats._text import read_json
 
+_FIRST_RESULT = 20  # see `Section.order`
+_ABBREVIATIONS = {"ari", "fa", "fd", "id", "nmi", "roi", "sd", "sem", "tr", "vi"}
+
 
 @dataclass(frozen=True)
 class StoredPanel:
@@ -21,6 +24,14 @@ class StoredPanel:
     figure: Path | None
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Which columns hold only numbers, where they hold anything."""
+        return [
+            all(type(row[column]) in (int, float, type(None)) for row in self.rows)
+            for column in range(len(self.columns))
+        ]
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,11 @@ class StoredSection:
     def heading(self) -> str:
         """The title, with the session."""
         return f"{self.title} (ses-{self.session})" if self.session else self.title
+
+    @property
+    def is_about_data(self) -> bool:
+        """Whether it says what went in, which the verdict states before anything else."""
+        return self.order < _FIRST_RESULT
 
     @property
     def anchor(self) -> str:
@@ -74,6 +90,15 @@ def read_sections(results: Iterable[StoredResult], problems: Problems) -> list[S
     return sorted(sections, key=lambda s: (s.session or "", s.order, s.name))
 
 
+def warnings_of(sections: Iterable[StoredSection]) -> dict[str, list[StoredSection]]:
+    """Each different warning, in order, with the sections that give it."""
+    sources: dict[str, list[StoredSection]] = {}
+    for section in sections:
+        for text in dict.fromkeys(section.warnings):
+            sources.setdefault(text, []).append(section)
+    return sources
+
+
 def embed_figure(path: Path) -> dict[str, object]:
     """The attributes of an HTML image that holds a whole PNG file."""
     with reading(path, "a figure"):
@@ -85,6 +110,13 @@ def embed_figure(path: Path) -> dict[str, object]:
     return {"src": source, "width": width, "height": height}
 
 
+def column_text(name: str) -> str:
+    """A column's name for reading: `mean_fd` is `Mean FD`, and a symbol such as `p` stays."""
+    words = [word.upper() if word in _ABBREVIATIONS else word for word in name.split("_")]
+    text = " ".join(words)
+    return text if len(words[0]) < 3 else text[0].upper() + text[1:]
+
+
 def cell_text(value: object) -> str:
     """A table cell for reading: three significant digits, but never fewer than the whole part."""
     if value is None or value != value:
@@ -92,7 +124,6 @@ def cell_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (f"{value:.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0:.3g}").replace(
-            "-", "−"
-        )
+        text = f"{value:.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0:.3g}"
+        return text.replace("-", "−")
     return str(value)

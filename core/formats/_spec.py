@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pfmap.core.formats._atomic import replacing, write_text
+from pfmap.core.formats._atomic import replacing, write_json, write_text
 from pfmap.core.formats._cifti import open_cifti
 from pfmap.core.formats._gifti import surface_image
-from pfmap.core.formats._names import split_name
+from pfmap.core.formats._names import sibling, split_name
 from pfmap.core.formats._stored import StoredResult
 from pfmap.core.formats._templates import template_surface
 
@@ -38,6 +38,12 @@ def _template_surfaces(folder: Path, cifti: Path) -> list[Path]:
             image = surface_image(template_surface("inflated", side, density), side, "Inflated")
             with replacing(paths[-1]) as partial:
                 partial.write_bytes(image.to_bytes())
+        about = {
+            "Description": "The HCP S1200 average surface, for viewing maps only.",
+            "Density": f"About {density} vertices a hemisphere",
+            "Sources": [],
+        }
+        write_json(sibling(paths[-1], ".json"), about)
     return paths
 
 

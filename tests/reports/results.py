@@ -72,5 +72,23 @@ def write_study(root, owner=Owner("01")):  # noqa: B008
         volume = np.zeros((5, 4, 3), np.int32)
         volume[4, 3, 2], volume[0, 0, 0] = 2, 5
         affine = np.array([[-2.0, 0, 0, 4], [0, 2, 0, 10], [0, 0, 3, 0], [0, 0, 0, 1]])
-        out.label_volume(volume, affine, communities.table[:2], seg="vcp")
+        out.label_volume(volume, affine, communities.table[:2], seg="vcp", space="MNI152NLin6Asym")
     return communities
+
+
+def write_group(root):
+    """Two parcels in each side. Red correlates with the left cortex, and blue with the right."""
+    names, colors = ["Cluster 1", "Cluster 2"], ["#ff0000", "#0000ff"]
+    table = {"index": [1, 2, 3, 4], "name": names * 2, "color": colors * 2, "hemisphere": [*"LLRR"]}
+    volume = np.zeros((9, 6, 5), np.int32)
+    volume[2, 1, 2], volume[2, 4, 2], volume[6, 1, 2], volume[6, 3:5, 2] = 1, 2, 3, 4
+    affine = np.array([[2.0, 0, 0, -8], [0, 2, 0, 0], [0, 0, 2, 0], [0, 0, 0, 1]])
+    with analysis(root, "tracts", Owner(), "dwi") as out:
+        for k, rows in (("k2", slice(4)), ("k10", slice(1))):
+            shown = pd.DataFrame(table)[rows]
+            out.label_volume(volume, affine, shown, seg="spectralStriatum", desc=k)
+    with analysis(root, "fingerprints", Owner()) as out:
+        nodes = template_anatomy("3k").cortex_nodes()
+        z = np.where((nodes.side == "L")[:, None], [-0.4, 0.2], [0.4, 0.1])
+        where = {"seg": "spectralStriatum", "stat": "effect", "desc": "resting"}
+        out.scalars(nodes, z, names[::-1], "statmap", **where)

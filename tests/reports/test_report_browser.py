@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from selenium import webdriver
+from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
@@ -16,7 +17,7 @@ from pfmap.core._owner import Owner
 from pfmap.core.formats._overrides import read_overrides
 from pfmap.core.formats._report import write_report
 from pfmap.core.naming._overrides import check_communities
-from tests.reports.results import MARKUP, VALID, planted, write_study
+from tests.reports.results import MARKUP, VALID, planted, write_group, write_study
 
 RED, GREEN, BLUE = range(3)
 FLAGS = (
@@ -64,6 +65,9 @@ class Page:
     def texts(self, selector):
         return [element.text for element in self.all(selector)]
 
+    def press(self, *keys):
+        webdriver.ActionChains(self.browser).send_keys(*keys).perform()
+
     def wait(self, condition):
         WebDriverWait(self.browser, 120, 0.05).until(lambda _: condition())
 
@@ -71,10 +75,13 @@ class Page:
         Select(self.one("#explorer-map")).select_by_index(position)
         self.wait(lambda: self.all("#explorer[aria-busy=false]"))
 
+    def pixels(self, canvas):
+        url = self.browser.execute_script("return arguments[0].toDataURL()", canvas)
+        return np.asarray(Image.open(io.BytesIO(base64.b64decode(url.split(",")[1]))))[..., :3]
+
     def places(self, canvas, channel):
         """Distances of a pure colour's pixels from the left and top, as shares of the canvas."""
-        url = self.browser.execute_script("return arguments[0].toDataURL()", canvas)
-        rgb = np.asarray(Image.open(io.BytesIO(base64.b64decode(url.split(",")[1]))))[..., :3]
+        rgb = self.pixels(canvas)
         y, x = np.nonzero((rgb[..., channel] > 0) & (rgb.sum(axis=2) == rgb[..., channel]))
         return (x + 0.5) / rgb.shape[1], (y + 0.5) / rgb.shape[0]
 
@@ -117,7 +124,7 @@ def test_a_label_is_shown_alone_where_it_lies_with_its_measures(page):
     x, y = page.places(page.one("#explorer-cortex canvas"), RED)
     assert x[y < 0.5].max() < 0.15 and x[y > 0.5].min() > 0.35 and x.max() < 0.5
     assert all(page.places(c, RED)[0].max() < 0.5 for c in page.all(".strip:first-child canvas"))
-    assert page.texts("#explorer-measures dd") == ["1235"]
+    assert page.texts("#explorer-measures dd") == ["1235", str((planted().labels == 2).sum())]
     assert page.texts("#explorer-naming td")[4:7] == ["0.81", "", "0.25"]
     page.one("#explorer-all").click()
     assert page.colours("#explorer-slices") == {RED, BLUE}
@@ -137,9 +144,54 @@ def test_a_volume_stored_right_to_left_is_shown_at_its_world_coordinates(page):
     page.open_map(2)
     assert not page.one("#explorer-cortex").is_displayed()
     page.all("#explorer-labels button")[0].click()
-    assert page.texts(".strip div") == ["z = 6", "y = 16", "x = −4"]
+    assert page.texts(".strip div") == ["z = 6 mm", "y = 16 mm", "x = −4 mm"]
     axial, coronal, sagittal = (page.places(c, RED) for c in page.all(".strip canvas"))
     assert max(*axial, *coronal, sagittal[1]) < 0.5 < sagittal[0]
+
+
+def test_the_keyboard_alone_chooses_and_renames(page):
+    page.one("#explorer-filter").send_keys(Keys.TAB)
+    page.press(Keys.TAB, Keys.END, Keys.ARROW_UP)
+    assert page.texts("[aria-pressed=true]") == ["five: Dorsal caudate"]
+    assert page.colours("#explorer-cortex") == {BLUE}
+    page.press(Keys.ESCAPE)
+    assert page.one("#explorer-shown").text == "All labels (3)"
+    page.press(Keys.HOME, Keys.TAB, Keys.ARROW_DOWN)
+    assert page.one("#explorer-shown").text == "two: Dorsal caudate"
+    page.press(Keys.TAB, Keys.TAB)
+    assert page.browser.switch_to.active_element == page.one("#explorer-download")
+
+
+def test_a_groups_parcel_is_shown_in_the_striatum_and_on_the_cortex(page, tmp_path):
+    write_group(tmp_path)
+    page.browser.get(write_report(tmp_path, "group").as_uri())
+    page.open_map(0)
+    cortex = page.one("#explorer-cortex canvas")
+    assert page.places(cortex, RED)[0].max() < 0.5 < page.places(cortex, BLUE)[0].min()
+    page.all("#explorer-labels button")[3].click()
+    assert page.one("#explorer-shown").text == "Cluster 2 (R)"
+    assert page.texts("#explorer-measures div") == ["Hemisphere\nR", "Voxels\n2"]
+    assert page.texts(".strip div")[-1] == "x = 4 mm" and page.colours("#explorer-slices") == {BLUE}
+    left, right = (half.mean(axis=(0, 1)) for half in np.hsplit(page.pixels(cortex), 2))
+    assert left[BLUE] > left[RED] + 10 and right[RED] > right[BLUE] + 10
+    assert "−0.4 or less" in page.one("#explorer-scale").text
+    assert not page.one("#explorer-download").is_displayed()
+
+
+def test_nothing_is_cut_off_on_a_phone_or_folded_away_on_paper(page):
+    emulate = page.browser.execute_cdp_cmd
+    phone = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
+    folded = "return document.querySelector('details img').checkVisibility()"
+    try:
+        emulate("Emulation.setDeviceMetricsOverride", phone)
+        page.all("#explorer-labels button")[2].click()
+        assert page.one("html").get_property("scrollWidth") <= 360
+        assert not page.browser.execute_script(folded)
+        emulate("Emulation.setEmulatedMedia", {"media": "print"})
+        assert page.browser.execute_script(folded)
+    finally:
+        emulate("Emulation.setEmulatedMedia", {"media": ""})
+        emulate("Emulation.clearDeviceMetricsOverride", {})
 
 
 def test_renaming_gives_a_table_that_pfmap_accepts(page, downloads):

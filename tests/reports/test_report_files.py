@@ -14,7 +14,7 @@ from pfmap.core._owner import Owner
 from pfmap.core._section import Section
 from pfmap.core.formats import _citations
 from pfmap.core.formats._report import write_report
-from pfmap.core.formats._sections import cell_text
+from pfmap.core.formats._sections import cell_text, column_text
 from tests.reports.results import MARKUP, analysis, planted, write_study
 
 
@@ -36,13 +36,16 @@ def test_the_verdict_comes_first_and_sections_follow_in_order(tmp_path):
     order = re.findall('<section id="(.*?)"', report.read_text())
     assert order == ["verdict", "section-z", "section-a", "explorer", "methods"]
     verdict = words(report, "verdict")
-    assert verdict.startswith("Finished, with 2 warnings Quality. Run 2 was left out.")
-    assert "Minutes kept 12.5" in verdict
+    assert verdict.startswith(
+        "Finished, with 2 warnings Quality Minutes kept 12.5 Quality . Run 2 was"
+    )
     assert "two 1235" in words(report, "section-a")
     methods = words(report, "methods")
     assert f"Denoised. Infomap ran on {MARKUP}." in methods and "--graph-min-size 11" in methods
     assert "Rosvall M" in methods and "Yeo" not in methods
     assert "Simulated data" not in report.read_text()
+    links = re.findall('href="([^#d].*?)"', report.read_text())
+    assert len(links) == 6 and all((tmp_path / link).is_file() for link in links)
 
 
 def test_a_run_that_left_nothing_still_gets_a_report(tmp_path):
@@ -67,30 +70,41 @@ def test_a_damaged_file_is_named_in_the_verdict(tmp_path, pattern):
 
 def test_sessions_are_told_apart_and_the_group_lists_everyones_warnings(tmp_path):
     say(tmp_path, "01", "Same.", session="a", warnings=["Short."])
-    say(tmp_path, "01", "Same.", session="b")
+    say(tmp_path, "01", "Same.", session="b", warnings=["Short."])
+    (tmp_path / "sub-01_overrides.tsv").touch()
     report = write_report(tmp_path, "sub-01")
-    assert "1 warning Quality (ses-a). Short." in words(report, "verdict")
+    assert "1 warning Quality (ses-a); Quality (ses-b). Short." in words(report, "verdict")
     assert words(report, "methods").count("Same.") == 1
     write_report(tmp_path, "sub-02", ["Crashed."])
     people = words(write_report(tmp_path, "group"), "participants")
-    assert people.endswith("sub-01 rest 1 Short. sub-02 none 0")
+    assert people.endswith("Warnings sub-01 rest 1 Short. sub-02 none 0")
 
 
 def test_methods_say_whom_they_apply_to_and_follow_a_rerun(tmp_path):
-    say(tmp_path, "01", "Common.", ["power2011"])
+    say(tmp_path, "01", "Common (Power et al. 2011).", ["power2011"])
     say(tmp_path, "02", "Used <my_atlas>.", ["yeo2011"])
     say(tmp_path, None, "Pooled.")
     for owner in ("sub-01", "sub-02", "group"):
         write_report(tmp_path, owner)
     text = (tmp_path / "logs" / "CITATION.md").read_text()
-    assert (
-        "*sub-01:* Common.\n\n*sub-02:* Used \\<my\\_atlas\\>.\n\n## Group level\n\nPooled." in text
-    )
+    assert "*sub-01:* Common (Power et al. 2011).\n\n*sub-02:* Used \\<my\\_atlas\\>. See" in text
+    assert "See also Yeo et al. 2011.\n\n## Group level\n\nPooled." in text
     assert re.findall(r"^- (\w+)", text, re.MULTILINE) == ["Gorgolewski", "Power", "Yeo"]
-    say(tmp_path, "02", "Common.", ["power2011"])
+    say(tmp_path, "02", "Common (Power et al. 2011).", ["power2011"])
     write_report(tmp_path, "sub-02")
     text = (tmp_path / "logs" / "CITATION.md").read_text()
-    assert "level\n\nCommon.\n\n## Group" in text and "Yeo" not in text
+    assert "level\n\nCommon (Power et al. 2011).\n\n## Group" in text and "Yeo" not in text
+
+
+def test_the_references_are_exactly_those_that_the_text_cites(tmp_path):
+    said = (
+        "As Shi and Malik (2000) did (Meilă 2007; Power et al. 2012, 2014; D'Andrea et al. 2023)."
+    )
+    say(tmp_path, "01", said, ["power2014", "benjamini1995"])
+    text, listed = words(write_report(tmp_path, "sub-01"), "methods").split(" References ")
+    assert text.endswith(f"{said} See also Benjamini and Hochberg 1995.")
+    years = re.findall(r"\((\d{4})\)", listed)
+    assert years == ["1995", "2023", "2011", "2007", "2012", "2014", "2000"]
 
 
 def test_a_slow_job_does_not_erase_a_faster_ones_methods(tmp_path, monkeypatch):
@@ -129,6 +143,11 @@ def test_the_bibliography_has_every_key_in_the_source():
         if isinstance(node, ast.Constant) and re.fullmatch(r"[a-z]{3,}(19|20)\d\d", str(node.value))
     }
     assert "gordon2022" in keys and keys <= set(_citations.bibliography())
+    for key in _citations.bibliography():
+        authors, year = _citations._authors_and_year(key)
+        assert (
+            re.fullmatch(r"[\w'\- ]+?( et al\.| and [A-Z][\w\- ]+)?", authors) and year == key[-4:]
+        )
 
 
 @pytest.mark.parametrize(
@@ -143,6 +162,11 @@ def test_the_bibliography_has_every_key_in_the_source():
 )
 def test_cells_keep_their_whole_part(value, text):
     assert cell_text(value) == text
+
+
+def test_headings_are_words_but_symbols_keep_their_case():
+    names = ["mean_fd", "name", "p", "n_both", "F", "vi_sd"]
+    assert list(map(column_text, names)) == ["Mean FD", "Name", "p", "n both", "F", "VI SD"]
 
 
 def test_workbench_finds_every_map_after_the_folder_is_moved(tmp_path, tool):

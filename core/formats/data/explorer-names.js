@@ -65,7 +65,7 @@ function drawNaming(map, label, changed) {
   });
   part("naming").replaceChildren();
   if (!lines.length) return;
-  const head = line("th", ["Map", "Community", "Name", "Best match", "Score", "Runner-up", "Margin"]);
+  const head = line("th", ["Map", "Community", "Name", "Best match", "Score (0–1)", "Runner-up", "Margin"]);
   const advice = "The margin is the best match's lead over the runner-up: check names with a small one.";
   part("naming").append(
     element("div", { className: "scroll" }, element("table", {}, head, ...lines)),

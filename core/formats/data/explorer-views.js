@@ -13,10 +13,14 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-async function unpack(number, Type) {
+// Maps share their pictures of the cortex, so each array is unpacked once.
+const unpacked = [];
+const unpack = (number, Type) => (unpacked[number] ??= inflate(number)).then((data) => new Type(data));
+
+async function inflate(number) {
   const bytes = Uint8Array.from(atob(study.arrays[number]), (c) => c.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  return new Type(await new Response(stream).arrayBuffer());
+  return new Response(stream).arrayBuffer();
 }
 
 async function unpackPicture(packed) {
@@ -26,19 +30,22 @@ async function unpackPicture(packed) {
     rows: await unpack(packed.rows, Uint32Array),
     greys: await unpack(packed.greys, Uint8Array),
     shade: "shade" in packed ? await unpack(packed.shade, Uint8Array) : null,
+    vertex: "vertex" in packed ? await unpack(packed.vertex, Uint32Array) : null,
   };
 }
 
-// Fills a canvas; `at(x, y)` is a pixel's position in the picture's arrays.
+// Fills a canvas; `at(x, y)` is a pixel's voxel, or its position in the picture of the cortex.
 function paint(canvas, width, height, at, picture, view) {
   Object.assign(canvas, { width, height });
   const image = new ImageData(width, height);
+  const node = (i) => (picture.vertex ? picture.vertex[i] : i);
   for (let y = 0, out = 0; y < height; y++) {
     for (let x = 0; x < width; x++, out += 4) {
       const i = at(x, y);
-      const color = view.colors[picture.rows[i]];
+      const color = view.colors[picture.rows[node(i)]];
+      const grey = picture.greys[node(i)];
       const light = picture.shade ? picture.shade[i] / 255 : 1;
-      for (let c = 0; c < 3; c++) image.data[out + c] = light * (color ? color[c] : picture.greys[i]);
+      for (let c = 0; c < 3; c++) image.data[out + c] = light * (color ? color[c] : grey);
       image.data[out + 3] = 255;
     }
   }
@@ -47,7 +54,7 @@ function paint(canvas, width, height, at, picture, view) {
     const box = canvas.getBoundingClientRect();
     const pixel = (share, size) => Math.max(0, Math.min(size - 1, Math.floor(share * size)));
     const x = pixel((event.clientX - box.left) / box.width, width);
-    return picture.rows[at(x, pixel((event.clientY - box.top) / box.height, height))];
+    return picture.rows[node(at(x, pixel((event.clientY - box.top) / box.height, height)))];
   };
   canvas.onclick = (event) => view.pick(rowUnder(event));
   canvas.onmousemove = (event) => (canvas.title = view.name(rowUnder(event)));
@@ -80,11 +87,11 @@ function drawSlice(picture, view, [through, across, up], slice) {
   const { shape, step, origin } = picture;
   const stride = [shape[1] * shape[2], shape[2], 1];
   const at = (x, y) => slice * stride[through] + x * stride[across] + (shape[up] - 1 - y) * stride[up];
-  const canvas = element("canvas");
+  const canvas = element("canvas", { role: "img", ariaLabel: "Slice" });
   paint(canvas, shape[across], shape[up], at, picture, view);
   canvas.style.aspectRatio = (shape[across] * step[across]) / (shape[up] * step[up]);
   const mm = String(Number((origin[through] + slice * step[through]).toFixed(1))).replace("-", "−");
-  return element("div", {}, canvas, `${"xyz"[through]} = ${mm}`);
+  return element("div", {}, canvas, `${"xyz"[through]} = ${mm} mm`);
 }
 
 function drawSlices(picture, view, count) {
