@@ -79,7 +79,7 @@ def _components(
     frames = unit.values.shape[1]
     firsts = np.linspace(0, frames, -(-frames // _STRETCH) + 1).astype(int).tolist()
 
-    def decompose(span: tuple[int, int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def decompose(span: tuple[int, int]) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
         rows = np.empty((len(sample), span[1] - span[0]), np.float32)
         gather(unit, sample, span[0], rows)
         precise = rows.astype(np.float64)
