@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.pipeline.output_index import unlisted_files
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 
@@ -43,7 +45,10 @@ def tool():
 
 @pytest.fixture(scope="session")
 def pfmap(tmp_path_factory):
-    """Run the command, with its work directory out of the way unless one is given."""
+    """Run the command, with its work directory out of the way unless one is given.
+
+    Whatever a test makes it write must be in the manual's index of outputs.
+    """
 
     def run(*args, expect=0, **options):
         words = list(map(str, args))
@@ -52,6 +57,9 @@ def pfmap(tmp_path_factory):
         command = [str(Path(sys.executable).with_name("pfmap")), *words]
         done = subprocess.run(command, capture_output=True, text=True, **options)
         assert expect is None or done.returncode == expect, done.stdout + done.stderr
+        if done.returncode == 0 and len(args) > 2:
+            unlisted = unlisted_files(Path(options.get("cwd", ""), words[1]))
+            assert not unlisted, f"Add to docs/outputs.md: {unlisted}"
         return done
 
     return run

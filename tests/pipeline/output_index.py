@@ -38,7 +38,9 @@ def recorded_files(out):
         except (OSError, ValueError, LookupError, TypeError):
             continue  # Some tests damage records on purpose.
         names |= {Path(file).name for file in files}
-    return sorted(name for name in names if not name.endswith((".json", ".png", "_dseg.tsv")))
+    return sorted(
+        name for name in names if not name.endswith((".json", ".png", ".svg", "_dseg.tsv"))
+    )
 
 
 def unlisted_files(out):
