@@ -42,7 +42,7 @@ PartitionName=main Nodes=ALL Default=YES
 
 
 def ask(*words):
-    return subprocess.run(words, capture_output=True, text=True, timeout=60).stdout
+    return subprocess.run(words, capture_output=True, errors="replace", timeout=60).stdout
 
 
 def jobs(after=0):

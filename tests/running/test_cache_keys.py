@@ -6,13 +6,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pytest
 
-from pfmap.bids_app._planning import _recorded
+from pfmap.bids_app._config import make_request
+from pfmap.bids_app._parser import parse_command
+from pfmap.bids_app._planning import _provenance, _recorded
+from pfmap.bids_app.analyses._base import Stage
+from pfmap.bids_app.execution._nodes import is_reusable, run_node
+from pfmap.bids_app.execution._work import expand
+from pfmap.bids_app.inputs._study import Study
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._inputs import BoldRun, BoldVolume
+from pfmap.core._owner import Owner
 from pfmap.core.formats._cifti import series_image
 from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._reference_run import ReferenceRun
 from pfmap.interfaces._base import fingerprint
+from pfmap.interfaces._nipype import Workflow
+from pfmap.workflows._nodes import step_node
+from tests.running.toy import Read
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,38 @@ def test_a_file_among_the_settings_is_recorded_by_its_content(tmp_path):
         (tmp_path / name).write_text(text)
     a, b, c = _recorded(tuple(tmp_path / name for name in "abc"))
     assert a == b != c
+
+
+def reading(path):
+    workflow = Workflow("stage")
+    workflow.add_nodes([step_node(Read(path=path), "read", gb=0)])
+    return workflow
+
+
+def test_a_node_is_reused_only_with_its_inputs_and_files_intact(tmp_path):
+    def node():
+        (made,) = expand(Owner("01"), reading(tmp_path / "number"), tmp_path, tmp_path).graph
+        return made
+
+    (tmp_path / "number").write_text("1")
+    for changed in ("number", "number.joblib"):
+        assert not is_reusable(node()) and run_node(node()) is None and is_reusable(node())
+        next(tmp_path.rglob(changed)).write_text("22")
+    assert not is_reusable(node())
+
+
+def test_a_result_is_known_by_its_seed_settings_files_and_basis(tmp_path):
+    def key(*flags, upstream=()):
+        words = [str(tmp_path), "out", "participant", *flags]
+        study, workflow = Study(make_request(parse_command(words))), reading(tmp_path / "number")
+        return _provenance(study, Owner("01"), "it", Stage(workflow, ["graph"]), dict(upstream))
+
+    (tmp_path / "number").write_text("1")
+    first = key()
+    assert key("--nprocs", "3", "--tracts-samples", "7") == first
+    others = [key("--random-seed", "1"), key("--graph-trials", "7"), key(upstream={"a": first})]
+    (tmp_path / "number").write_text("22")
+    assert len({each.fingerprint for each in (first, *others, key())}) == 5
 
 
 def keys_of(runs):

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import pytest
 
+from pfmap.bids_app._config import make_request
 from pfmap.bids_app._parser import build_parser
-from pfmap.bids_app._resources import Budget, allowance
+from pfmap.bids_app._resources import Budget, allowance, budget
 from pfmap.bids_app.execution._local import LocalLauncher
 from pfmap.bids_app.execution._options import Execution, read_execution
 from pfmap.bids_app.execution._schedulers import SCHEDULERS
 from pfmap.core._errors import InputError
+from pfmap.workflows._nodes import SeriesSize, step_node
+from tests.running.toy import Read
 
 # Each scheduler's commands, its answer to a submission, and what a job of 3 threads, 1 GB and 20
 # minutes of processor time must ask for.
@@ -90,6 +93,11 @@ def test_jobs_ask_for_their_resources_and_names_stay_text(odd_toy, install, tmp_
 def test_a_plain_log_is_left_to_the_scheduler():
     words = SCHEDULERS["PBS"].command(Execution(), "job", Path("/w/a-1.log"), 1, 1, 1)
     assert words[words.index("-o") + 1] == "/w/a-1.log"
+
+
+def test_a_node_declares_its_data_and_the_interpreter():
+    node = step_node(Read(), "read", gb=SeriesSize(2**17, 2**12).gb, threads=3)
+    assert (node.mem_gb, node.n_procs) == (2.4, 3)
 
 
 def test_factors_multiply_what_a_job_asks_for():
@@ -190,6 +198,14 @@ def test_the_budget_is_the_jobs_not_the_hosts(
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(str(content))
     assert allowance(environment, tmp_path) == Budget(*expected)
+
+
+def test_the_budget_leaves_room_unless_it_is_given(monkeypatch):
+    def of(*flags):
+        return budget(make_request(build_parser().parse_args(["in", "out", "group", *flags])))
+
+    monkeypatch.setattr("pfmap.bids_app._resources.allowance", lambda environment: Budget(6, 10))
+    assert of() == Budget(6, 9) and of("--nprocs", "8", "--mem-gb", "20") == Budget(8, 20)
 
 
 @pytest.mark.parametrize(
