@@ -116,7 +116,7 @@ def _other_sessions(
         runs = job.study.files("any", job.subject, suffix="bold")
         valid = sorted({run.entities["ses"] for run in runs if "ses" in run.entities})
     for (subject, session), items in rows.items():
-        if subject != job.subject or session in (valid or [None]):
+        if subject != job.subject or (session in valid if valid else not session):
             continue
         found = f"{f'ses-{session}' if session else 'none'} on row {items[0].row}"
         if not valid:

@@ -135,20 +135,12 @@ def laterality_values(measures: pd.DataFrame, key: str) -> pd.DataFrame:
     )
 
 
-def _against_zero(values: pd.DataFrame) -> pd.DataFrame:
-    tests = one_sample_tests(values)
-    # Laterality is bounded, so a few people can all have 1. Then t is infinite, and only the
-    # chance that they all fall on one side is evidence.
-    tests["p"] = tests["p"].mask(np.isinf(tests["t"]), 2.0 ** (1 - tests["n"]))
-    return tests.assign(q=fdr(tests["p"]))
-
-
 def laterality_tests(measures: pd.DataFrame) -> pd.DataFrame:
     """One-sample t-tests of laterality against zero; `q` is over all of one map's tests."""
     columns = ["map", "name", "part", "n", "mean", "t", "p", "q"]
     values = {key: laterality_values(measures, key) for key in measures["map"].unique()}
     parts = [
-        _against_zero(each).reset_index().assign(map=key)[columns]
+        one_sample_tests(each).reset_index().assign(map=key)[columns]
         for key, each in values.items()
         if not each.empty
     ]

@@ -1,7 +1,6 @@
 """What the group's report says of the named maps."""
 
 from collections.abc import Sequence, Set
-from itertools import compress
 
 import pandas as pd
 
@@ -53,7 +52,8 @@ def group_warnings(people: Sequence[str], common: CommonNodes, atlases: Set[str]
     if len(people) < 2:
         warnings.append("With one person there is nothing to test, and no one to match with.")
     voxels = common.covered[:, common.nodes.is_voxel]
-    if voxels.size and (bare := list(compress(people, ~voxels.any(axis=1)))):
+    bare = [name for name, has in zip(people, voxels, strict=True) if has.size and not has.any()]
+    if bare:
         warnings.append(f"No subcortex, so left out of its overlap maps: {', '.join(bare)}.")
     if len(atlases) > 1:
         warnings.append(
