@@ -124,8 +124,7 @@ class AnatomyFiles:
     fslr_in_series_space: the fsLR surfaces share coordinates with the CIFTI voxels (HCP, MSC).
         fMRIPrep's do not: they are in T1w space and its voxels in MNI.
     segmentation: aparc+aseg or aseg in T1w space.
-    to_template, from_template: ITK transforms by template name, as `from-T1w_to-<name>` and
-        `from-<name>_to-T1w`.
+    to_template: the ITK transforms `from-T1w_to-<name>`, by template name.
     from_fsnative: `from-fsnative_to-T1w`, for those of the files that are in FreeSurfer's formats.
     session: set when each session has its own anatomy and this one's stands for them all.
     """
@@ -135,6 +134,5 @@ class AnatomyFiles:
     fslr_in_series_space: bool = False
     segmentation: Path | None = None
     to_template: Mapping[str, Path] = field(default_factory=dict)
-    from_template: Mapping[str, Path] = field(default_factory=dict)
     from_fsnative: Path | None = None
     session: str | None = None

@@ -2,7 +2,7 @@
 
 from pfmap.bids_app.analyses._base import Analysis, GroupJob, Stage
 from pfmap.bids_app.analyses._registry import DEFAULT, ON_REQUEST
-from pfmap.bids_app.inputs._study import same_label
+from pfmap.bids_app.inputs._labels import same_label
 from pfmap.interfaces._cohort import DescribeCohort
 from pfmap.interfaces._nipype import Workflow
 from pfmap.workflows._nodes import step_node

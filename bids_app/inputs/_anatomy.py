@@ -6,7 +6,8 @@ from pathlib import Path
 
 from pfmap.bids_app.inputs._dataset import BidsFile, only, present
 from pfmap.bids_app.inputs._forms import Form
-from pfmap.bids_app.inputs._study import MAIN, Study, same_label
+from pfmap.bids_app.inputs._labels import same_label
+from pfmap.bids_app.inputs._study import MAIN, Study
 from pfmap.core._errors import InputError, Problem
 from pfmap.core._inputs import AnatomyFiles, HemisphereFiles
 
@@ -158,13 +159,8 @@ def find_anatomy(study: Study, subject: str, session: str | None) -> AnatomyFile
     surfaces = {side: [f for f in meshes if f.entities.get("hemi") == side] for side in "LR"}
     registration = _registration(study, subject, session)
     fslr = _whole({side: _fslr(surfaces[side], registration) for side in "LR"})
-    warps = [file for file in files if file.suffix == "xfm" and file.extension == ".h5"]
-
-    def transforms(end: str, other: str) -> dict[str, Path]:
-        names = sorted({f.entities.get(other, "") for f in warps if f.entities.get(end) == "T1w"})
-        found = {name: _one(warps, "xfm", **{end: "T1w", other: name}) for name in names}
-        return {name: path for name, path in found.items() if path}
-
+    warps = [f for f in files if f.extension == ".h5" and f.entities.get("from") == "T1w"]
+    templates = sorted({file.entities["to"] for file in warps if "to" in file.entities})
     # XCP-D warps its surfaces to MNI; fMRIPrep leaves them in T1w space.
     warped = study.datasets[MAIN].producer == "XCP-D"
     anatomy = AnatomyFiles(
@@ -173,8 +169,7 @@ def find_anatomy(study: Study, subject: str, session: str | None) -> AnatomyFile
         fslr_in_series_space=bool(fslr)
         and all(f.known.get("InSeriesSpace", warped) for f in meshes),
         segmentation=segmentation_among(files, None),
-        to_template=transforms("from", "to"),
-        from_template=transforms("to", "from"),
+        to_template={name: path for name in templates if (path := _one(warps, "xfm", to=name))},
         session=stands_in,
     )
     own_session = next((file.entities.get("ses") for file in files), session)

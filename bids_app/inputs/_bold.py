@@ -14,8 +14,9 @@ from pfmap.bids_app.inputs._forms import (
     is_usable,
     mni_forms,
 )
+from pfmap.bids_app.inputs._labels import plain_label, same_label
 from pfmap.bids_app.inputs._run import RunFiles, describe_run
-from pfmap.bids_app.inputs._study import Study, plain_label, same_label
+from pfmap.bids_app.inputs._study import Study
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._inputs import AnatomyFiles, BoldRun
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pfmap.bids_app.inputs._dataset import BidsFile
-from pfmap.bids_app.inputs._study import Study, same_label
+from pfmap.bids_app.inputs._labels import same_label
+from pfmap.bids_app.inputs._study import Study
 from pfmap.core._errors import InputError, Problem
 from pfmap.core.formats._templates import template_file
 from pfmap.core.tracking._inputs import LabelImage, TemplateFiles

@@ -10,7 +10,8 @@ from nibabel.affines import voxel_sizes
 from pfmap.bids_app.inputs._anatomy import segmentation_among
 from pfmap.bids_app.inputs._dataset import BidsFile, only, present
 from pfmap.bids_app.inputs._forms import is_denoised
-from pfmap.bids_app.inputs._study import MAIN, Study, same_label
+from pfmap.bids_app.inputs._labels import same_label
+from pfmap.bids_app.inputs._study import MAIN, Study
 from pfmap.bids_app.inputs._timing import repetition_time, stated_time
 from pfmap.core._errors import InputError, Problem
 from pfmap.core._inputs import AnatomyFiles, BoldRun, BoldVolume, FrameMask, MotionFile

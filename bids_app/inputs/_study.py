@@ -15,8 +15,6 @@ from pfmap.bids_app.inputs._producers import open_other, open_preprocessed
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._inputs import BoldRun
 
-__all__ = ["MAIN", "Study", "plain_label", "same_label"]
-
 MAIN = "preprocessed"
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pfmap.bids_app.inputs._dataset import BidsFile
-from pfmap.bids_app.inputs._study import MAIN, Study, same_label
+from pfmap.bids_app.inputs._labels import same_label
+from pfmap.bids_app.inputs._study import MAIN, Study
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._inputs import BoldRun
 from pfmap.core.formats._task_runs import TaskRun

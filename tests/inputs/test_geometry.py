@@ -14,7 +14,8 @@ from pfmap.core.formats._freesurfer import align_surface, open_aligned, read_fre
 from pfmap.core.formats._nifti import resample_nearest, volume_image
 from pfmap.core.formats._subcortex import read_subcortex
 from pfmap.core.formats._surfaces import find_resources
-from pfmap.core.formats._transforms import read_transform
+from pfmap.core.formats._transforms import Transform, read_transform
+from pfmap.core.tracking._grid import Grid
 from tests.inputs.layouts import flipped, write_series
 
 AFFINE = from_matvec(np.diag([2.0, 3, 4]), [-10, 0, 10])
@@ -117,6 +118,12 @@ def test_a_composite_applies_its_field_first_and_only_inside_its_grid(tmp_path):
     points = np.array([[4.0, 2, 3], [14, 2, 3], [16, 2, 3], [-6, 2, 3]])
     moved = read_transform(write_composite(tmp_path / "a.h5")).map(points * lps) * lps
     np.testing.assert_allclose(moved, [[8.8, 7, 4], [30, 7, 4], [32, 7, 3], [-12, 7, 3]])
+
+
+def test_labels_are_pulled_from_where_the_points_go():
+    grid, transform = Grid((4, 1, 1), np.eye(4)), Transform([from_matvec(np.eye(3), [1, 0, 0])])
+    pulled = transform.pull(np.arange(1, 5).reshape(grid.shape), grid, grid)
+    assert pulled.ravel().tolist() == [2, 3, 4, 0]
 
 
 def test_freesurfer_files_reach_the_t1w_space(tmp_path):

@@ -1,6 +1,8 @@
 """Folders and files as people keep them give the clean copy's series, or a message."""
 
+import itertools
 import json
+import re
 import shutil
 
 import nibabel as nb
@@ -12,7 +14,9 @@ from pfmap.bids_app._planning import plan_participants
 from pfmap.bids_app.inputs._denoising import check_denoising
 from pfmap.core._errors import InputError, Problems
 from pfmap.core._series import unit_rows
+from pfmap.core.formats._nifti import volume_image
 from pfmap.core.formats._simulated import simulate_study
+from pfmap.workflows._compose import steps
 from tests.inputs import layouts
 from tests.inputs.layouts import TR, assert_same_series, open_job, open_study, rename
 
@@ -203,6 +207,17 @@ def test_the_documented_preferences(copy):
     ]
 
 
+def test_the_volume_beside_a_series_is_the_best_and_can_give_its_timing(clean, copy):
+    rewrite(clean, copy, lambda _, nodes, values: (nodes, values, 1))
+    sidecars(copy, None)
+    image = volume_image(np.ones((2, 2, 2, 100)), np.eye(4), 0.9)
+    for run, res in itertools.product("12", ("1", "02", "native")):
+        name = f"sub-01_task-rest_run-{run}_space-MNI152NLin6Asym_res-{res}_desc-preproc_bold.nii"
+        image.to_filename(copy / "sub-01/func" / name)
+    for run in open_job(copy).rest_runs:
+        assert "res-02" in run.volume.bold.name and run.tr == 0.9
+
+
 def test_anatomy_in_each_session(copy):
     for session in ("1", "2"):
         into_session(copy, "func", session, keep=session == "1")
@@ -282,3 +297,16 @@ def test_dry_run_accounts_for_every_series(clean, tmp_path):
     kept = sum(scan.denoiser.keep.sum() for scan in clean.scans) * TR / 60
     assert f"7.3 minutes, of which {kept:.1f} are kept" in text
     assert "XCP-D" in text and "rest, subnetworks" in text and "GB of memory" in text
+
+
+def test_dry_run_shares_the_work_among_the_threads(clean):
+    study = open_study(clean.root, "--analyses", "subnetworks")
+    (plan,) = plan_participants(study, 1)
+    nodes = [node for workflow, _ in plan.stages.values() for _, node in steps(workflow)]
+    for node in nodes:
+        node.minutes = 6
+    ends = [
+        describe_plans(study, [plan] * n, t).splitlines()[-1] for n, t in ((1, 3), (4, 12), (1, 99))
+    ]
+    minutes = [int(re.search(r"about (\d+) minutes", end)[1]) for end in ends]
+    assert minutes == [2 * len(nodes), 2 * len(nodes), 6]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from nibabel.cifti2 import cifti2_axes as axes
 
 from pfmap.core._errors import InputError
-from pfmap.core.formats._cifti import open_cifti
+from pfmap.core.formats._cifti import open_cifti, scalar_image
 from pfmap.core.formats._gifti import count_frames, metric_image, read_metric
 from pfmap.core.formats._names import join_entities, sibling, split_name
 from pfmap.core.formats._nifti import open_volume
@@ -56,6 +56,36 @@ def test_cifti2(folder, seed, frames, kind):
     path = write_dtseries(folder / "a.dtseries.nii", seed, frames, kind)
     assert_as_nibabel_reads(found := open_cifti(path), path)
     assert found.step == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "step", "scale"),
+    [
+        (b'SeriesExponent="0" SeriesStart="0"', b'SeriesExponent="-1"', 0.08, 1),
+        (
+            b'SeriesStart="0" SeriesStep="0.8" SeriesUnit="SECOND"',
+            b'TimeStep="720" TimeStepUnits="NIFTI_UNITS_MSEC"',
+            0.72,
+            1,
+        ),
+        (b'MeterExponent="-3"', b'MeterExponent="-2"', 0.8, 10),
+    ],
+)
+def test_cifti_units(tmp_path, old, new, step, scale):
+    content = write_dtseries(path := tmp_path / "a.dtseries.nii").read_bytes()
+    path.write_bytes(content.replace(old, new.ljust(len(old))))
+    found = open_cifti(path)
+    assert found.step == pytest.approx(step)
+    np.testing.assert_allclose(found.nodes.affine[:3], scale * AFFINE[:3])
+
+
+def test_labels_that_were_stored_as_fractions_are_rounded(tmp_path):
+    values = np.array([11.999, 12.001, np.nan], np.float32)
+    nb.Nifti1Image(values.reshape(3, 1, 1), AFFINE).to_filename(tmp_path / "a.nii")
+    assert open_volume(tmp_path / "a.nii").read_labels().ravel().tolist() == [12, 12, 0]
+    nodes = open_cifti(write_dtseries(path := tmp_path / "a.dscalar.nii")).nodes[:3]
+    scalar_image(nodes, values, ["labels"]).to_filename(path)
+    assert open_cifti(path).parcellation().labels.tolist() == [12, 12, 0]
 
 
 def convert(tool, source, version, target):

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 from pfmap.bids_app._config import read_config
 from pfmap.core._errors import InputError
-from pfmap.core._inputs import FrameMask, MotionFile
+from pfmap.core._inputs import BoldRun, FrameMask, MotionFile
 from pfmap.core.denoise._censoring import framewise_displacement
 from pfmap.core.denoise._confounds import CSF, WHITE
 from pfmap.core.formats._confounds import read_confounds_table
 from pfmap.core.formats._events import read_events
-from pfmap.core.formats._frames import read_frame_mask, read_motion
+from pfmap.core.formats._frames import read_frame_mask, read_motion, restore_frames
 from pfmap.core.formats._gradients import read_gradients
 from pfmap.core.formats._overrides import read_overrides
 from pfmap.core.formats._text import numeric, read_json, read_numbers, read_table
@@ -80,6 +80,12 @@ def test_what_is_no_frame_mask_is_refused(tmp_path, text):
         read_frame_mask(FrameMask(tmp_path / "m.txt", 1), 3)
 
 
+def test_censored_frames_come_back_as_each_rows_mean(tmp_path):
+    (path := tmp_path / "m.txt").write_text("1\n0\n1\n")
+    run = BoldRun({}, "cifti", 1, 3, frame_mask=FrameMask(path, 1), stored_frames=2)
+    assert restore_frames(run, np.array([[1.0, 3], [8, 4]])).tolist() == [[1, 2, 3], [8, 6, 4]]
+
+
 def test_xcpd_outliers_are_no_keep_mask(tmp_path):
     (path := tmp_path / "m.tsv").write_text("framewise_displacement\n0\n1\n0\n")
     with pytest.raises(InputError, match="censor_mask"):
@@ -116,9 +122,18 @@ def test_overrides(folder, save):
     assert list(found) == [("01", None)] and (item.community, item.name) == (12, "Limbic")
 
 
-def test_decimal_commas_in_quotes_are_not_separators(tmp_path):
-    (path := tmp_path / "m.csv").write_text('"0,5","-1,25e-1",3\n"2,0",0,"4,5"\n')
-    assert read_numbers(path).tolist() == [[0.5, -0.125, 3], [2, 0, 4.5]]
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ('"0,5","-1,25e-1",3\n"2,0",0,"4,5"', [[0.5, -0.125, 3], [2, 0, 4.5]]),
+        ("0,1000,2000", [[0, 1000, 2000]]),
+        ("0.5,1\n2,3", [[0.5, 1], [2, 3]]),
+        ("0,5\n\N{MINUS SIGN}2,25", [[0.5], [-2.25]]),
+    ],
+)
+def test_commas_as_separators_or_decimal_marks(tmp_path, text, values):
+    (path := tmp_path / "m.csv").write_text(text, "utf-8")
+    assert read_numbers(path).tolist() == values
 
 
 @pytest.mark.parametrize("cells", ["998 1,002", "500 1.000", "1,234.5 2"])
