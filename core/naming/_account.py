@@ -30,7 +30,7 @@ _CANDIDATES = {
     "cinguloopercular": "Communities that lie mainly in the cingulo-opercular network",
     "matched": "All communities",
 }
-_MEASURES = ["name", "score", "striatal_fit", "runner_up", "margin", "parent", "vertices"]
+_MEASURES = ["name", "score", "striatal_fit", "margin", "parent", "vertices"]
 _MEASURES += ["voxels_striatum", "share_frontal", "laterality_cortex", "laterality_striatum"]
 # A name that leads by less than this, or scores less than that, is worth a look.
 _CLOSE, _WEAK = 0.1, 0.45
@@ -235,6 +235,8 @@ def _tables(key: str, named: Parcellation, decisions: pd.DataFrame) -> list[Pane
         "where all do. To change a name, use the explorer or edit a copy of the _names.tsv file, "
         "and give the table to --networks-overrides."
     )
-    rows = decisions.sort_values("score", ascending=False).drop(columns=["map", "automatic"])
+    rows = decisions.sort_values("score", ascending=False).drop(
+        columns=["map", "size", "automatic"]
+    )
     tables = [("Measures", named.table[_MEASURES], measures), ("Decisions", rows, choices)]
     return [Panel(key + name, readable(table), text) for name, table, text in tables if len(table)]

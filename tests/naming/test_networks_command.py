@@ -148,7 +148,7 @@ def test_priors_on_another_mesh_are_refused_before_computing(study, tmp_path):
     path = tmp_path / "group_seg-striatal_probseg.dscalar.nii"
     nodes = Grayordinates.from_vertices("CORTEX_LEFT", np.arange(9), 59_292)
     scalar_image(nodes, np.ones(9), ["Dorsal caudate"]).to_filename(path)
-    options = ("--networks-priors", path, "--dry-run")
+    options = ("--networks-priors", path, "--participant-label", "01")
     assert (
         "59,292 vertices" in study.run(tmp_path / "out", "participant", *options, expect=2).stderr
     )
