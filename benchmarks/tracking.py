@@ -186,7 +186,7 @@ def atlas_row(samples: int, subjects: tuple[str, ...]) -> Row:
 def _speed_rows(files: DiffusionFiles, quick: bool) -> list[Row]:
     """Both are timed from the files to the result, so pfmap's time includes its model fit."""
     every, samples = (40, 500) if quick else (1, TractsSettings().samples)
-    # tckgen's rate does not depend on its number of samples.
+    # Enough for tckgen to spend nearly all its time tracking.
     fewer = 20
     regions = striatum_and_desikan(files, every)
     theirs, their_seconds, their_length = mrtrix(files, regions, THREADS, fewer, _SAME_ANGLE)

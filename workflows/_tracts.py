@@ -1,5 +1,6 @@
 """Tractography of the basal ganglia and thalamus, for a person and for the group."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -30,8 +31,10 @@ _MAPPING = ("threshold", "short_loop_exclusive")
 class TractsSize:
     """Counts that set the cost, known before anything is computed.
 
-    voxels, template_voxels: of the whole grids. volumes: of the scans, or bedpostX's samples.
-    profiled: seeds with a profile. names: columns of the seed map. source_gb: of imported files.
+    voxels, template_voxels: of the whole grids. brain: voxels in the mask.
+    profiled: seeds with a profile. entries: values in all their profiles.
+    names: columns of the seed map. volumes: of the scans, or bedpostX's samples.
+    fitted: the volumes that the model uses. source_gb: of imported files.
     """
 
     voxels: int
@@ -39,23 +42,35 @@ class TractsSize:
     seeds: int
     profiled: int
     names: int
+    entries: int
+    brain: int = 0
     volumes: int = 0
+    fitted: int = 0
     source_gb: float = 0.0
 
     @property
     def profiles_gb(self) -> float:
-        """One copy, if each seed visits 2% of the grid."""
-        return self.profiled * self.voxels * 0.02 * 8 / 2**30
+        """One copy."""
+        return self.entries * 8 / 2**30
 
     @property
     def maps_gb(self) -> float:
         """Coordinates, or a volume for each name, on the larger grid."""
-        return max(self.voxels, self.template_voxels) * max(160, 8 * self.names) / 2**30
+        return max(self.voxels, self.template_voxels) * max(130, 4.5 * self.names) / 2**30
 
     @property
     def spectral_gb(self) -> float:
         """The profiles, and a hemisphere's similarities."""
-        return 2.5 * self.profiles_gb + (self.profiled / 2) ** 2 * 24 / 2**30 + self.maps_gb
+        return 2.2 * self.profiles_gb + (self.profiled / 2) ** 2 * 32 / 2**30
+
+
+def entries_per_seed(brain: int, settings: TractsSettings) -> int:
+    """About how many of `brain` voxels enter a seed's profile, as measured on real scans.
+
+    The number grows with the samples until a single visit no longer passes `min_visits`.
+    """
+    samples = min(settings.samples, 100 / max(settings.min_visits, 1e-9))
+    return min(brain, round(0.27 * math.sqrt(samples * brain)))
 
 
 def init_tracts_wf(
@@ -72,7 +87,7 @@ def init_tracts_wf(
     regions = step_node(
         PrepareRegions(files=files, table=settings.table),
         "regions",
-        gb=size.maps_gb + 0.2,
+        gb=0.7 * size.maps_gb,
         minutes=0.1,
     )
     common = {"owner": owner, "files": files, "profile_seeds": spectral.seeds}
@@ -84,12 +99,14 @@ def init_tracts_wf(
         connect = step_node(step, "import", gb=gb, threads=threads, minutes=0.2 + size.source_gb)
     else:
         track = TrackSeeds(settings=settings.only(*_TRACKING), seed=seed, **common)
-        gb = 2 * size.profiles_gb + size.voxels * (size.volumes * 4 + 12 * threads) / 2**30
+        # A fibre takes 16 bytes, and is held mapped and as the kernel's copy.
+        fibre_count = size.volumes // 3 if files.kind == "bedpostx" else 3
+        gb = 2 * size.profiles_gb + size.brain * (32 * fibre_count + 100 + 25 * threads) / 2**30
         minutes = size.seeds * settings.samples / 1e7
         connect = step_node(track, "track", gb=gb, threads=threads, minutes=minutes)
         fibres = _fibres_node(files, settings, size)
         describe = step_node(
-            DescribeFibres(owner=owner, files=files), "describe", gb=size.maps_gb, minutes=0.1
+            DescribeFibres(owner=owner, files=files), "describe", gb=size.maps_gb / 2, minutes=0.1
         )
         workflow.connect(
             [
@@ -99,9 +116,9 @@ def init_tracts_wf(
             ]
         )
     placing = PlaceTracts(owner=owner, template=files.template, profile_seeds=spectral.seeds)
-    place = step_node(placing, "place", gb=2 * size.profiles_gb + size.maps_gb + 0.2, minutes=0.2)
+    place = step_node(placing, "place", gb=2.4 * size.profiles_gb + size.maps_gb, minutes=0.2)
     mapping = MapTracts(owner=owner, files=files, settings=settings.only(*_MAPPING))
-    maps = step_node(mapping, "map", gb=size.maps_gb + 0.1, minutes=0.2)
+    maps = step_node(mapping, "map", gb=size.maps_gb, minutes=0.2)
     own = SpectralSettings(spectral.seeds, spectral.k_range, spectral.downsample, spectral.starts)
     cutting = ParcellatePerson(owner=owner, files=files, settings=own, seed=seed)
     cut = step_node(cutting, "spectral", gb=size.spectral_gb, minutes=0.2 + size.profiles_gb)
@@ -116,14 +133,17 @@ def init_tracts_wf(
 
 
 def _fibres_node(files: DiffusionFiles, settings: TractsSettings, size: TractsSize) -> Node:
-    gb = size.voxels * (size.volumes * 16 + 200) / 2**30
     if files.kind == "bedpostx":
+        gb = size.volumes * (size.brain * 24 + size.voxels * 2) / 2**30
         own = settings.only("min_fraction", "gradient_check")
         return step_node(
             ReadBedpostx(folder=files.source, grid=files.grid, settings=own), "fibres", gb=gb
         )
+    # Without a mask, one is made from the whole image.
+    reading = size.volumes * (size.brain * 8 if files.mask else size.voxels * 8)
+    gb = max(reading, size.brain * (size.fitted * 48 + 200)) / 2**30
     step = FitFibres(scans=files.scans, mask=files.mask, settings=settings.only(*_FITTING))
-    minutes = size.voxels * (4e-6 if settings.model == "csd" else 2e-7)
+    minutes = size.brain * (1e-5 if settings.model == "csd" else 1e-8 * size.fitted)
     return step_node(step, "fibres", gb=gb, minutes=minutes)
 
 
@@ -142,8 +162,13 @@ def init_group_tracts_wf(
     minutes = 0.3 + len(results) * (0.1 + size.profiles_gb)
     workflow.add_nodes(
         [
-            step_node(average, "average", gb=size.maps_gb + seeds_gb + 0.1, minutes=0.3),
-            step_node(parcellate, "spectral", gb=size.spectral_gb + seeds_gb, minutes=minutes),
+            step_node(average, "average", gb=size.maps_gb + seeds_gb, minutes=0.3),
+            step_node(
+                parcellate,
+                "spectral",
+                gb=size.spectral_gb + size.maps_gb + seeds_gb,
+                minutes=minutes,
+            ),
         ]
     )
     return workflow

@@ -1,6 +1,7 @@
 """`tracts`: parcellation of the basal ganglia and thalamus by tractography."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +11,25 @@ from pfmap.bids_app.inputs._diffusion import find_diffusion, has_diffusion
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._owner import Owner
 from pfmap.core.formats._bedpostx import open_bedpostx
-from pfmap.core.formats._diffusion import read_grid, read_scheme
+from pfmap.core.formats._diffusion import read_grid, read_mask, read_scheme
 from pfmap.core.formats._probtrackx import check_probtrackx
 from pfmap.core.formats._regions import read_region_table
-from pfmap.core.formats._stored_tracts import read_tracts
+from pfmap.core.formats._stored import StoredResult
+from pfmap.core.formats._stored_tracts import profile_entries, read_tracts
 from pfmap.core.formats._tck import check_tck
 from pfmap.core.formats._tract_labels import check_template, read_reference, read_regions
 from pfmap.core.parcellate._spectral import MAX_SEEDS
 from pfmap.core.settings._spectral import SpectralSettings
+from pfmap.core.tracking._gradients import shell_volumes
 from pfmap.core.tracking._inputs import DiffusionFiles
+from pfmap.core.tracking._person import PersonTracts
 from pfmap.core.tracking._regions import Legend, SeedMap
-from pfmap.workflows._tracts import TractsSize, init_group_tracts_wf, init_tracts_wf
+from pfmap.workflows._tracts import (
+    TractsSize,
+    entries_per_seed,
+    init_group_tracts_wf,
+    init_tracts_wf,
+)
 
 # Settings that may differ between people: they name a person's files, or the group level
 # applies its own.
@@ -55,22 +64,24 @@ def _check_spectral(settings: SpectralSettings, legend: Legend) -> None:
     problems.raise_any()
 
 
-def _check_source(files: DiffusionFiles, job: Job) -> int:
-    """Check what the fibres or connections come from; returns its values a voxel."""
+def _check_source(files: DiffusionFiles, job: Job) -> tuple[int, int]:
+    """Check what the fibres or connections come from: its values a voxel, and those fitted."""
     if files.source is None:
-        return len(read_scheme(files.scans, job.settings.tracts)[0].bvals)
+        gradients, shell = read_scheme(files.scans, job.settings.tracts)
+        return len(gradients.bvals), len(shell_volumes(gradients, shell))
     if files.kind == "bedpostx":
-        return sum(volume.n_frames for fibre in open_bedpostx(files.source) for volume in fibre)
+        return sum(image.n_frames for fibre in open_bedpostx(files.source) for image in fibre), 0
     if files.kind == "tck":
         check_tck(files.source)
-    return 0
+    return 0, 0
 
 
-def _size(seeds: SeedMap, nuclei: tuple[str, ...], template_voxels: int) -> TractsSize:
+def _size(
+    seeds: SeedMap, nuclei: tuple[str, ...], template_voxels: int, entries: int
+) -> TractsSize:
     profiled, names = int(seeds.within(*nuclei).sum()), len(seeds.legend.names)
-    return TractsSize(
-        math.prod(seeds.grid.shape), template_voxels, len(seeds.voxels), profiled, names
-    )
+    voxels = math.prod(seeds.grid.shape)
+    return TractsSize(voxels, template_voxels, len(seeds.voxels), profiled, names, entries)
 
 
 def _participant(job: Job) -> Stage:
@@ -82,7 +93,7 @@ def _participant(job: Job) -> Stage:
     with problems.collect():
         _check_spectral(job.settings.spectral, table.legend)
     with problems.collect():
-        volumes = _check_source(files, job)
+        volumes, fitted = _check_source(files, job)
     with problems.collect():
         regions = read_regions(files, table)
         if files.template:
@@ -102,10 +113,30 @@ def _participant(job: Job) -> Stage:
         else files.source
     )
     source_gb = imported.stat().st_size / 2**30 if imported else 0
-    size = replace(_size(seeds, nuclei, template), volumes=volumes, source_gb=source_gb)
+    grid = seeds.grid
+    brain = int(read_mask(files.mask, grid).sum()) if files.mask else math.prod(grid.shape) // 2
+    entries = int(seeds.within(*nuclei).sum()) * entries_per_seed(brain, settings)
+    size = _size(seeds, nuclei, template, entries)
+    size = replace(size, brain=brain, volumes=volumes, fitted=fitted, source_gb=source_gb)
     spectral, owner = replace(job.settings.spectral, seeds=nuclei), Owner(job.subject, job.session)
     workflow = init_tracts_wf(owner, files, settings, spectral, size, job.seed, job.threads)
     return Stage(workflow, ("tracts", "spectral"), files.files)
+
+
+def _check_alike(results: Sequence[StoredResult], people: Sequence[PersonTracts]) -> None:
+    """Settings name files, whose contents may have changed between people."""
+    first, name, problems = people[0], results[0].owner.prefix, Problems()
+    space, grid = first.placement.space, first.placement.seeds.grid
+    for result, person in zip(results, people, strict=True):
+        own, folder = person.placement, result.root / result.owner.name
+        if own.space != space or not own.seeds.grid.matches(grid):
+            expected, found = f"results on the {space} grid of {name}", f"another, in {own.space}"
+            remedy = "Rerun with the same --tracts-space and --tracts-template for everyone."
+            problems.append(Problem(folder, expected, found, remedy))
+        if person.seeds.legend != first.seeds.legend:
+            remedy = "Rerun with the same --tracts-table for everyone."
+            problems.append(Problem(folder, f"the seeds and targets of {name}", "others", remedy))
+    problems.raise_any()
 
 
 def _group(job: GroupJob) -> Stage:
@@ -115,19 +146,9 @@ def _group(job: GroupJob) -> Stage:
             people.append(read_tracts(result))
     problems.raise_any()
     first, stored, spectral = people[0].placement, people[0].profile_seeds, job.settings.spectral
-    for result, person in zip(results, people, strict=True):
-        own = person.placement
-        if own.space != first.space or not own.seeds.grid.matches(first.seeds.grid):
-            expected = f"results on the {first.space} grid of {results[0].owner.prefix}"
-            remedy = "Rerun with the same --tracts-space and --tracts-template for everyone."
-            found = f"another grid, in {own.space}"
-            problems.append(Problem(result.root / result.owner.name, expected, found, remedy))
-        if (own.seeds.legend, person.profile_seeds) != (first.seeds.legend, stored):
-            expected = f"the seeds and targets of {results[0].owner.prefix}"
-            remedy = "Rerun with the same --tracts-table and --spectral-seeds for everyone."
-            problems.append(Problem(result.root / result.owner.name, expected, "others", remedy))
-    if spectral.reference and not problems:
-        with problems.collect():
+    with problems.collect():
+        _check_alike(results, people)
+        if spectral.reference:
             read_reference(spectral.reference, people)
     with problems.collect():
         _check_spectral(spectral, first.seeds.legend)
@@ -138,7 +159,11 @@ def _group(job: GroupJob) -> Stage:
             Problem("--spectral-seeds", f"the stored {', '.join(stored)}", found, remedy)
         )
     problems.raise_any()
-    sizes = [_size(person.seeds, stored, math.prod(first.seeds.grid.shape)) for person in people]
+    template = math.prod(first.seeds.grid.shape)
+    sizes = [
+        _size(person.seeds, stored, template, profile_entries(result))
+        for result, person in zip(results, people, strict=True)
+    ]
     size = max(sizes, key=lambda each: each.spectral_gb)
     workflow = init_group_tracts_wf(results, job.settings.tracts, spectral, size, job.seed)
     sources = [path for result in results for path in result.find_all("connectivity", ".npz")]

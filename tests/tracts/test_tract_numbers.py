@@ -162,7 +162,7 @@ def test_an_alternative_table_must_score_two_percent_higher():
 
 def test_streamlines_go_straight_through_a_crossing():
     field, regions = scene()
-    across = np.broadcast_to(np.float32([1, 0, 0, 0]), field.fibres.shape).copy()
+    across = np.broadcast_to(np.float32([0.96, 0.28, 0, 0]), field.fibres.shape).copy()
     fibres = np.concatenate([across, field.fibres], axis=2)
     fibres[field.voxels[:, 1] < 8, :, 0] = [0, -1, 0, 0]
     found = track(replace(field, fibres=fibres), regions, TractsSettings(samples=50))

@@ -151,6 +151,10 @@ def test_right_clusters_take_the_numbers_of_their_mirror_images():
     points = np.array([[-5, 0, 0], [-9, 1, 0], [-5, 9, 0], [5, 1, 0], [9, 0, 0], [5, 9, 0]], float)
     labels, side = np.array([1, 2, 3, 2, 3, 1]), np.repeat([0, 1], 3)
     assert side_numbering(labels, side, points + 40, 3)[side, labels].tolist() == [3, 2, 1] * 2
+    # Medial and lateral clusters, where the lateral one is in front on the right only.
+    points = np.array([[-5, 1, 0], [-9, 0, 0], [5, 0, 0], [9, 1, 0]], float)
+    labels, side = np.array([1, 2, 2, 1]), np.repeat([0, 1], 2)
+    assert side_numbering(labels, side, points, 2)[side, labels].tolist() == [1, 2, 1, 2]
 
 
 def test_the_majority_map_needs_coverage_and_gives_ties_to_the_neighbours():

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import nibabel as nb
 import numpy as np
@@ -13,9 +14,11 @@ from nibabel.affines import from_matvec
 from pfmap.bids_app._config import make_request
 from pfmap.bids_app._parser import build_parser
 from pfmap.bids_app._planning import plan_participants
+from pfmap.bids_app.analyses._tracts import _check_alike
 from pfmap.bids_app.inputs._diffusion import find_diffusion
 from pfmap.bids_app.inputs._study import Study
 from pfmap.core._errors import InputError
+from pfmap.core._owner import Owner
 from pfmap.core.formats._diffusion import read_scheme
 from pfmap.core.formats._nifti import open_volume, volume_image
 from pfmap.core.formats._regions import read_region_table
@@ -30,7 +33,9 @@ from pfmap.core.simulate._diffusion_brain import brain_phantom
 from pfmap.core.simulate._diffusion_tubes import tube_phantom
 from pfmap.core.tracking._grid import Grid
 from pfmap.interfaces._tracking import FitFibres
+from tests.inputs.bids_rules import bids_faults
 from tests.tracts.phantoms import PLANTED_LOOPS, dice, write_person
+from tests.tracts.test_recursion import person
 
 
 def study_of(root, *options):
@@ -246,6 +251,7 @@ def test_a_macaque_sized_study_with_its_own_template_seeds_and_targets(tmp_path,
         "--spectral-reference",
         tmp_path / "reference.nii.gz",
     )
+    assert bids_faults(out) == []
     (group,) = stored_results(out, "group", "tracts")
     chosen = chosen_spectral_maps(group)
     assert (chosen[0]["seg"], chosen[0]["desc"], len(chosen)) == ("spectralStriatum", "k4", 3)
@@ -269,3 +275,18 @@ def test_flipped_gradients_stop_the_fit_unless_the_user_insists(tmp_path):
     assert "flip x" in about["warning"]
     assert "20 directions" in about["model"]
     assert "20 directions" not in about["methods"]
+
+
+def test_more_clusters_to_follow_than_recursions_are_refused(tmp_path):
+    write_person(tmp_path / "in", "01", small())
+    with pytest.raises(InputError, match="at most 2 clusters, one for each recursion"):
+        plan_participants(study_of(tmp_path / "in", "--spectral-follow", 1, 1, 1), 1)
+
+
+def test_people_with_different_targets_cannot_be_averaged(tmp_path):
+    results = [SimpleNamespace(root=tmp_path, owner=Owner(label)) for label in "ab"]
+    one = person(0)
+    renamed = replace(one.seeds, legend=replace(one.seeds.legend, targets=("insula",)))
+    _check_alike(results, [one, person(1)])
+    with pytest.raises(InputError, match="the seeds and targets of sub-a"):
+        _check_alike(results, [one, replace(one, seeds=renamed)])
