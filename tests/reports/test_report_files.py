@@ -185,7 +185,7 @@ def test_workbench_finds_every_map_after_the_folder_is_moved(tmp_path, tool):
     images = {path.name for path in folder.rglob("*.[ng]ii*")}
     assert len(images) == 6 and found == images | {"sub-01.spec"}
     for side, name in (("L", "CortexLeft"), ("R", "CortexRight")):
-        (surface,) = folder.glob(f"*hemi-{side}*")
+        (surface,) = folder.glob(f"*hemi-{side}*.gii")
         about = subprocess.check_output([command[0], "-file-information", surface], text=True)
         size = planted().nodes.mesh_sizes["CORTEX_LEFT"]
         assert name in about and re.search(rf"Number of Vertices:\s+{size}\b", about)
