@@ -86,8 +86,8 @@ def plot_word_clouds(terms: pd.DataFrame, colors: Mapping[str, str], alpha: floa
     figure.set_layout_engine("none")  # words are sized for axes of a known width
     for panel, (name, color) in enumerate(colors.items()):
         x, y = (panel % columns + 0.5) / columns, (rows - 1 - panel // columns + 0.02) / rows
-        size = np.array([width, height]) / figure.get_size_inches()
-        axes = figure.add_axes((x - size[0] / 2, y, *size), xticks=[], yticks=[])
+        across, up = np.array([width, height]) / figure.get_size_inches()
+        axes = figure.add_axes((x - across / 2, y, across, up), xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color=FAINT)
         axes.set_title(shorten(name, 34), fontweight="bold")
         won = terms[(terms["subnetwork"] == name) & (terms["p"] < alpha)].head(40)

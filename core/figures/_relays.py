@@ -62,7 +62,7 @@ def plot_relays(grid: Grid, loops: Mapping[str, Parcellation], colors: Mapping[s
             front = front[np.argsort(seen[front, :, 2].mean(axis=1), kind="stable")]
             shaded = rgba[front]
             shaded[:, :3] *= 0.65 + 0.35 * np.clip(facing[front] @ _LIGHT, 0, 1)[:, None]
-            faces = PolyCollection(seen[front, :, :2], facecolors=shaded)  # type: ignore[arg-type]
+            faces = PolyCollection(seen[front, :, :2], facecolors=shaded)
             # As vectors, the faces take megabytes and show seams.
             faces.set(linewidth=0, antialiased=False, rasterized=True)
             axes.add_collection(faces)

@@ -121,7 +121,7 @@ def _describe_map(path: Path, pictures: Pictures, resting: Sequence[Cifti]) -> d
             }
             for row, size in zip(table.to_dict("records"), sizes, strict=True)
         ]
-    names = [label["name"] for label in labels]
+    names = [str(label["name"]) for label in labels]
     for maps in resting:
         if split_name(maps.path)[0].get("seg") == entities.get("seg") and {*maps.names} == {*names}:
             drawn |= _draw_reach(maps, names, pictures)
