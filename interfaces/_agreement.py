@@ -13,7 +13,7 @@ from pfmap.core._owner import Owner
 from pfmap.core._progress import progress
 from pfmap.core._section import Panel, Section
 from pfmap.core.figures._clusters import plot_agreement, plot_on_atlas
-from pfmap.core.figures._style import label_colors
+from pfmap.core.figures._colors import label_colors
 from pfmap.core.formats._atlas import read_atlas
 from pfmap.core.formats._parcels import MethodMap, same_template
 from pfmap.core.formats._statmaps import write_maps

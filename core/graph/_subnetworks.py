@@ -6,7 +6,7 @@ import pandas as pd
 from pfmap.core._arrays import Floats, Ints
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._parcellation import Parcellation
-from pfmap.core.figures._style import label_colors
+from pfmap.core.figures._colors import label_colors
 from pfmap.core.formats._templates import MESH_SIZES, template_anatomy
 from pfmap.core.graph._communities import map_communities
 from pfmap.core.graph._forbidden import forbidden_pairs
