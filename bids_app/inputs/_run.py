@@ -89,13 +89,13 @@ def _frame_mask(related: Sequence[BidsFile]) -> FrameMask | None:
 
 def _with_frame_mask(run: BoldRun) -> BoldRun:
     """Tell by counting whether the discarded frames are still in the images."""
-    if run.frame_mask is None:
+    if (mask := run.frame_mask) is None:
         note = f"{run.label} has no outliers table, so no frame was discarded."
         return replace(run, notes=(*run.notes, note)) if run.producer == "XCP-D" else run
-    keep = read_frame_mask(run.frame_mask)
+    keep = read_frame_mask(mask)
     if keep.mean() < 0.5:
-        meaning = f"1 was read as {'keep' if run.frame_mask.keep else 'discard'}"
-        note = f"{run.frame_mask.file.name} discards most frames. Check its sense: {meaning}."
+        meaning = f"1 was read as {'keep' if mask.keep else 'discard'}"
+        note = f"{mask.file.name} discards most frames. Check its sense: {meaning}."
         run = replace(run, notes=(*run.notes, note))
     if len(keep) == run.n_frames:
         return run
@@ -104,7 +104,7 @@ def _with_frame_mask(run: BoldRun) -> BoldRun:
     expected = f"{run.n_frames} rows, or that many kept, like the frames of {run.files[0].name}"
     remedy = "Use the mask that was made with this image."
     found = f"{len(keep)} rows, {keep.sum()} kept"
-    raise InputError(Problem(run.frame_mask.file, expected, found, remedy))
+    raise InputError(Problem(mask.file, expected, found, remedy))
 
 
 def _echoes(study: Study, related: Sequence[BidsFile]) -> tuple[tuple[Path, float], ...]:

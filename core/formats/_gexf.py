@@ -21,7 +21,7 @@ def write_gexf(path: Path, graph: SpringGraph, patches: pd.DataFrame) -> None:
         viz = {
             "color": color | {"a": 1.0},
             "position": {"x": x, "y": y, "z": 0.0},
-            "size": 2 * patch["area"] ** 0.25,
+            "size": 2 * row["area"] ** 0.25,
         }
         out.add_node(node, label=patch["name"], viz=viz, **patch)
     out.add_weighted_edges_from(zip(*graph.edges.T.tolist(), graph.weights.tolist(), strict=True))

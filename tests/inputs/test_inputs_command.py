@@ -118,8 +118,8 @@ def write_priors(path, person, names):
 def talairach(long_clean, run, tmp_path_factory):
     """Named by the built-in rules."""
     root, person = tmp_path_factory.mktemp("talairach"), long_clean.person
-    # Unequal scales change the brain's shape; the voxels must stay at 4 mm or more.
-    space = turned([-6, 0], [1.08, 1.0, 1.04], [-1, -5, 6])
+    # Unequal scales change the brain's shape; the voxels must stay over 4 mm, or be regridded.
+    space = turned([-6, 0], [1.08, 1.01, 1.04], [-1, -5, 6])
     layouts.write_msc(long_clean, root, to_talairach=space)
     return run(root, analysis="networks"), moved(person.nodes, space)
 
@@ -128,7 +128,7 @@ def talairach(long_clean, run, tmp_path_factory):
 def native(long_clean, run, tmp_path_factory):
     """Far from MNI space, and named by a group's maps that are in it, some with hostile names."""
     root, person = tmp_path_factory.mktemp("native"), long_clean.person
-    space = turned([15, 8], [1.0, 1.1, 1.0], [6, 30, -25])
+    space = turned([15, 8], [1.01, 1.1, 1.01], [6, 30, -25])
     table = pd.read_csv(layouts.write_manifest(long_clean, root) / "manifest.tsv", sep="\t")
     for name, scan in zip(table["series"], long_clean.scans, strict=True):
         layouts.write_series(root / name, moved(scan.image.nodes, space), scan.denoised)
