@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy import signal, stats
 from pfmap.core._errors import InputError
 from pfmap.core.characterise._activation import percent_change, t_to_z
 from pfmap.core.characterise._contrasts import parse_contrast
-from pfmap.core.characterise._design import RunTiming
+from pfmap.core.characterise._design import RunTiming, is_mixed
 from pfmap.core.characterise._tasks import assign_contrasts, fit_task, task_model
 from pfmap.core.settings._tasks import TasksSettings
 from pfmap.core.simulate._tasks import block_events, evoked_response, mixed_events
@@ -73,6 +75,7 @@ def test_z_is_the_t_test_on_each_sessions_least_squares_effect():
     runs, rng = runs_of("motor", 6), np.random.default_rng(2)
     data = [planted(run, rng, 3) for run in runs]
     model, maps = fit(runs, list("aabbcc"), data, contrasts=("hand - tongue",))
+    assert [members for members, _ in model.repeats] == [[0, 1], [2, 3], [4, 5]]
     effects = []
     for members, design in model.repeats:
         values = np.hstack([data[i][:, 2:] for i in members])
@@ -162,3 +165,28 @@ def test_percent_change_spares_demeaned_and_dead_nodes():
 def test_z_stays_finite_far_in_the_tail():
     assert t_to_z(np.array([-2.262157, 1e6]), 9)[0] == pytest.approx(-1.959964, abs=1e-5)
     assert 30 < t_to_z(np.array([1e6]), 500)[0] < 40
+
+
+@pytest.mark.parametrize(("onset", "mixed"), [(10, False), (20, True), (50, False)])
+def test_a_design_is_mixed_only_if_its_events_lie_inside_blocks(onset, mixed):
+    events = pd.DataFrame(
+        {"onset": [10, onset], "duration": [30, 1], "trial_type": ["long", "cue"]}
+    )
+    assert is_mixed([events], {"cue"}) == mixed
+
+
+def test_a_slope_and_the_confounds_take_nothing_from_the_effects():
+    (run,), rng = runs_of("motor", 1), np.random.default_rng(0)
+    clean = planted(run, rng, 0.01)
+    movement = clean[0] + rng.normal(size=FRAMES)
+    run = replace(run, nuisance=movement[:, None])
+    _, maps = fit([run], [""], [clean + 2 * movement + run.times / 10])
+    np.testing.assert_allclose([found.effect for found in maps.values()], np.eye(2), atol=0.15)
+
+
+def test_square_blocks_are_not_convolved():
+    (run,) = runs_of("mixed", 1)
+    design = task_model([run], [""], TasksSettings(sustained="square")).repeats[0][1]
+    inside = [(run.times >= start) & (run.times < start + 100) for start in (20, 164, 308)]
+    found = design.matrix @ design.amplitudes["sustained"]
+    np.testing.assert_allclose(found, np.any(inside, axis=0)[run.keep], atol=0.01)

@@ -15,6 +15,7 @@ from pfmap.core.formats._stored import read_output
 from pfmap.core.simulate._person import Levels, simulate_person
 from pfmap.core.simulate._run import simulate_rest
 from pfmap.core.simulate._tasks import DRIVEN
+from tests.inputs.bids_rules import bids_faults
 
 pytestmark = pytest.mark.slow
 LAGS = {"Action": -0.8, "Decision": 0.0, "Feedback": 0.8}
@@ -62,6 +63,10 @@ def warnings(folder, section):
     return " ".join(
         json.loads(only(folder, f"*desc-{section}_section.json").read_text())["warnings"]
     )
+
+
+def test_the_outputs_follow_bids(out):
+    assert bids_faults(out) == []
 
 
 def test_subnetworks_are_closest_to_their_planted_network(out):

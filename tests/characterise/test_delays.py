@@ -6,6 +6,9 @@ from hypothesis import strategies as st
 from pfmap.core.characterise import _delays
 from pfmap.core.characterise._delays import mean_delays, shift_count
 from pfmap.core.simulate._delayed import delayed_series
+from pfmap.core.simulate._person import Levels, simulate_person
+from pfmap.core.simulate._run import simulate_rest
+from pfmap.core.surface._smoothing import grayordinate_smoother
 
 
 def censor(series, share, seed):
@@ -89,3 +92,27 @@ def test_a_constant_series_has_no_delay_and_disturbs_no_other():
 @pytest.mark.parametrize(("tr", "expected"), [(3.0, 3), (2.2, 3), (1.355, 4), (0.72, 7)])
 def test_short_repetition_times_get_more_shifts(tr, expected):
     assert shift_count(tr, 4, 3) == expected
+
+
+@pytest.mark.slow
+def test_unshared_signal_scatters_a_delay_and_smoothing_shortens_it():
+    person = simulate_person(0, levels=Levels(shared=0.6))
+    lags = {"Action": -0.8, "Decision": 0.0, "Feedback": 0.8}
+    index, truth = person.truth.table.set_index("name")["index"], person.truth.labels
+    inside = np.isin(truth, index[list(lags)]) & person.nodes.is_cortex & ~person.low_signal
+    rows = np.flatnonzero(inside)[::4]
+    surfaces = {side: half.midthickness for side, half in person.anatomy.hemispheres.items()}
+    sharp = np.array(person.grey.weights[:, : len(index)])
+    smooth = grayordinate_smoother(person.nodes, surfaces, 2.55).smooth(sharp)
+
+    def gap(weights, run):
+        series = np.float32(weights[rows] @ run.neural)
+        found, _ = mean_delays(series, np.zeros(1200, int), tr=2, shifts=3, limit=4)
+        early, late = (found[truth[rows] == index[name]].mean() for name in ("Action", "Feedback"))
+        return late - early
+
+    runs = simulate_rest(person, runs=40, frames=1200, lags=lags)
+    gaps = np.array([[gap(weights, run) for weights in (sharp, smooth)] for run in runs])
+    print(gaps.mean(axis=0), gaps.std(axis=0, ddof=1))
+    assert gaps[:, 0].mean() == pytest.approx(1.6, abs=0.08)
+    assert 0.8 < gaps[:, 1].mean() / gaps[:, 0].mean() < 0.95

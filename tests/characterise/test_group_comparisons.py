@@ -85,6 +85,18 @@ def test_the_noise_class_is_not_annotated_as_a_subnetwork():
     result = SimpleNamespace(
         owner=Owner("01"), parcellation=lambda **_: stored, anatomy=template_anatomy
     )
-    shares = _shares([result], "striatal")[0]
+    shares = _shares([result, result], "striatal")[0]
     assert list(shares) == ["Motor"]
     assert np.array_equal(shares["Motor"], stored.labels == 2)
+
+
+def test_tasks_with_a_contrast_of_one_name_are_tested_apart():
+    table = long_table().rename(columns={"target": "task"}).assign(contrast="go")
+    tests = compare_subnetworks(table, ["task", "contrast"], "z").set_index(
+        ["task", "first", "second"]
+    )
+    expected = (VALUES[:, 1, 0] - VALUES[:, 1, 2]).mean()
+    assert tests.loc[("Y", "A", "C"), ["contrast", "difference"]].tolist() == [
+        "go",
+        pytest.approx(expected),
+    ]

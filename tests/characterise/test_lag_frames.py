@@ -83,3 +83,11 @@ def test_the_standard_error_is_the_scatter_between_scans(shared):
         rows.append(lag_table(lags, {"early": PLANTED < 0}, {}).loc[0, ["lag", "error"]])
     lag, error = np.array(rows, float).T
     assert 0.5 < np.median(error) / lag.std() < 2
+
+
+def test_an_event_needs_its_percentage_of_vertices_and_just_enough_events_will_do():
+    values = delayed_series(PLANTED, 200, 2, noise=0.1, seed=0)
+    values[:3, 50] = values[:2, 150] = 30
+    series, settings = rest([values], [2]), LagsSettings(event_percent=15, min_events=1)
+    assert np.flatnonzero(near_events(series, ALL, settings)).tolist() == list(range(47, 54))
+    assert lag_map(series, ALL, ALL, settings).frames == 7

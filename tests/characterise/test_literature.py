@@ -140,3 +140,10 @@ def test_motor_and_visual_networks_get_motor_and_visual_topics(real_data):
     best = terms[terms["q"] < 0.001].groupby("subnetwork")["term"].agg(list)
     assert best["Motor"][0] == "17_motor_cortex_hand"
     assert {"42_visual_cortex_sensory", "45_motion_perception_visual"} <= set(best["Visual"][:4])
+
+
+def test_the_share_of_regions_is_a_fraction():
+    found = literature([(0, 0, 0), (0, 0, 0), (20, 0, 0)], [0, 1, 1], np.eye(2))
+    regions = {"A": [np.array([[20.0 * i, 0, 0]]) for i in range(4)]}
+    matches, _ = annotate(found, regions, np.ones(2, bool), AnnotationSettings(region_share=0.3))
+    assert matches["studies_matched"].tolist() == [1]

@@ -1,16 +1,19 @@
-"""Real tedana, through the command, on simulated echoes."""
+"""Real tedana on simulated echoes. It often rejects a true network, and must then be doubted."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
 import nibabel as nb
 import numpy as np
+import pandas as pd
 import pytest
 
 from pfmap.core.formats._cifti import open_cifti, series_image
 from pfmap.core.formats._names import sibling
 from pfmap.core.formats._simulated import run_stem, write_person
+from pfmap.core.formats._tedana import METRICS, MIXING, doubtful_rejections, run_tedana
 from pfmap.core.simulate._echoes import ECHO_TIMES, simulate_echoes
 from pfmap.core.simulate._person import simulate_person
 from pfmap.core.simulate._run import simulate_run
@@ -38,11 +41,34 @@ def write_echoes(root, run):
     return echoes
 
 
-def test_tedana_removes_the_artefacts_and_keeps_the_networks(pfmap, tmp_path):
-    person = simulate_person(2)
-    person = replace(person, truth=person.networks)
-    run = simulate_run(person, frames=200)
-    echoes = write_echoes(tmp_path / "bids", run)
+def network_run(seed):
+    person = simulate_person(seed)
+    return simulate_run(replace(person, truth=person.networks), frames=200)
+
+
+def named(warnings):
+    return set(re.findall(r"ICA_\d+", " ".join(warnings)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_artefact_is_rejected_and_every_rejected_network_is_named(tmp_path, seed):
+    echoes = write_echoes(tmp_path, run := network_run(seed))
+    files = sorted(tmp_path.rglob("*echo-*_bold.nii.gz"))
+    tables = run_tedana(list(zip(files, ECHO_TIMES, strict=True)), tmp_path / "tedana", seed=0)
+    mixing, metrics = map(pd.read_table, tables)
+    r = np.corrcoef(mixing.T, np.vstack([run.neural, echoes.artefacts]))[
+        : len(metrics), len(metrics) :
+    ]
+    is_network = np.abs(r).argmax(axis=1) < len(run.neural)
+    rejected = metrics["classification"] == "rejected"
+    print(f"{(rejected & is_network).sum()} networks were rejected")
+    assert rejected[~is_network].tolist() == [True] * len(echoes.artefacts)
+    assert named(doubtful_rejections(tables[1])) == set(metrics["Component"][rejected & is_network])
+
+
+def test_artefacts_go_and_networks_stay_once_the_reports_doubts_are_heeded(pfmap, tmp_path):
+    echoes = write_echoes(tmp_path / "bids", run := network_run(0))
+    person = run.person
 
     def denoised(name, *options):
         out = tmp_path / name
@@ -59,32 +85,41 @@ def test_tedana_removes_the_artefacts_and_keeps_the_networks(pfmap, tmp_path):
         (path,) = out.rglob("*_bold.dtseries.nii")
         series = open_cifti(path)
         kept = json.loads(sibling(path, ".json").read_text())["KeptFrames"]
-        return series.read()[series.nodes.find(person.nodes)], kept
+        sections = [json.loads(file.read_text()) for file in out.rglob("*_section.json")]
+        doubted = named(text for section in sections for text in section["warnings"])
+        return series.read()[series.nodes.find(person.nodes)], kept, doubted
 
-    clean, kept = denoised("clean", "--denoise-preset", "multiecho", "-w", tmp_path / "work")
-    cortex, truth = person.nodes.is_cortex, person.truth.labels
-    sources = np.vstack([echoes.artefacts, run.neural, np.ones(200)])[:, kept]
+    def judged(clean, kept):
+        """The share of the artefacts' power that is left, and each network's r with its signal."""
+        cortex, truth = person.nodes.is_cortex, person.truth.labels
+        sources = np.vstack([echoes.artefacts, run.neural, np.ones(200)])[:, kept]
+        after, before = (
+            np.sum(np.linalg.lstsq(sources.T, values[cortex].T)[0][: len(echoes.artefacts)] ** 2)
+            for values in (clean, echoes.combined[:, kept])
+        )
+        # The preset also removes the mean grey signal, and with it that share of each network.
+        grey = run.neural[truth[truth > 0] - 1].mean(axis=0)[kept]
+        design, planted = np.column_stack([grey, kept, np.ones(len(kept))]), run.neural[:, kept].T
+        expected = planted - design @ np.linalg.lstsq(design, planted)[0]
+        fidelity = [
+            np.corrcoef(clean[truth == label].mean(axis=0), signal)[0, 1]
+            for label, signal in enumerate(expected.T, 1)
+        ]
+        print(f"artefact power left {after / before:.3f}; networks r {np.sort(fidelity).round(2)}")
+        return after / before, np.array(fidelity)
 
-    def artefact_power(values):
-        weights = np.linalg.lstsq(sources.T, values[cortex].T)[0]
-        return np.sum(weights[: len(echoes.artefacts)] ** 2)
-
-    left = artefact_power(clean) / artefact_power(echoes.combined[:, kept])
+    *first, doubted = denoised("first", "--denoise-preset", "multiecho", "-w", tmp_path / "work")
+    left, fidelity = judged(*first)
     assert left < 0.15
+    assert np.sum(fidelity <= 0.7) <= len(doubted)
 
-    # The preset also removes the mean grey signal, and with it that share of each network.
-    grey = run.neural[truth[truth > 0] - 1].mean(axis=0)[kept]
-    design, planted = np.column_stack([grey, kept, np.ones(len(kept))]), run.neural[:, kept].T
-    expected = planted - design @ np.linalg.lstsq(design, planted)[0]
-    fidelity = [
-        np.corrcoef(clean[truth == label].mean(axis=0), signal)[0, 1]
-        for label, signal in enumerate(expected.T, 1)
-    ]
-    print(f"artefact power left {left:.3f}; networks r {min(fidelity):.2f}-{max(fidelity):.2f}")
-    assert min(fidelity) > 0.7
-
-    # The same tables, found as an earlier run of tedana, choose the preset by themselves.
-    tables = next(tmp_path.glob("work/**/desc-ICA_mixing.tsv")).parent
-    shutil.copytree(tables, tmp_path / "tedana/sub-01")
-    again, _ = denoised("again", "--derivatives", f"tedana={tmp_path / 'tedana'}")
-    np.testing.assert_array_equal(again, clean)
+    # The corrected tables, given as an earlier run of tedana, choose the preset by themselves.
+    tables = shutil.copytree(next(tmp_path.glob(f"work/**/{MIXING}")).parent, tmp_path / "t/sub-01")
+    metrics = pd.read_table(tables / METRICS)
+    metrics.loc[metrics["Component"].isin(doubted), "classification"] = "accepted"
+    metrics.to_csv(tables / METRICS, sep="\t", index=False)
+    *second, doubted = denoised("second", "--derivatives", f"tedana={tables.parent}")
+    left, fidelity = judged(*second)
+    assert left < 0.15
+    assert fidelity.min() > 0.7
+    assert not doubted

@@ -4,7 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pfmap.core.characterise._connectivity import closest_networks, subnetwork_connectivity
+from pfmap.core.characterise._connectivity import (
+    closest_networks,
+    subnetwork_connectivity,
+    summed_series,
+)
 from pfmap.core.characterise._spring import spring_graph
 from pfmap.core.figures._characterise import plot_profiles
 from pfmap.core.formats._gexf import write_gexf
@@ -82,3 +86,14 @@ def test_two_spokes_are_drawn_as_bars():
     figure = plot_profiles(table, "target", "z", {"A": "#ff0000", "B": "#0000ff"}, "z")
     drawn = {axes.get_title(): [bar.get_width() for bar in axes.patches] for axes in figure.axes}
     assert drawn == {"Y": [1, 2], "X": [3, -4]}
+
+
+def test_many_rows_are_summed_in_blocks():
+    series, rows = np.random.default_rng(0).random((200, 5), np.float32), np.arange(1, 200, 3)
+    np.testing.assert_allclose(summed_series(series, rows), series[rows].sum(axis=0), rtol=1e-6)
+
+
+def test_the_main_graph_is_the_largest_component():
+    courses, names = patches(-0.4)
+    graph = spring_graph(courses[6:], names[6:], density=0.6, step=0.05, seed=0)
+    assert graph.attached.tolist() == [False] * 4 + [True] * 10

@@ -4,13 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
 from pfmap.core._errors import InputError
 from pfmap.core.denoise._filtering import ideal_band
 from pfmap.core.formats._connectivity import ConnectivityFile, connectivity_bytes, open_cohort
 from pfmap.core.parcellate._compact import compact_run, join_runs
-from pfmap.core.parcellate._division import Plan, divide
+from pfmap.core.parcellate._division import Division, Plan, divide
+from pfmap.core.parcellate._lattice import lattice
+from pfmap.core.parcellate._noise import _smoother
 from pfmap.core.parcellate._profiles import fisher_z
 from pfmap.core.parcellate._stability import Stability, draw_splits, optimal_k
 
@@ -118,3 +121,36 @@ def test_a_truncated_file_is_named(planted, planted_files, tmp_path):
     cut.write_bytes(planted_files["sub-00"].read_bytes()[:5000])
     with pytest.raises(InputError, match=r"cut\.h5"):
         open_cohort({"sub-01": cut}, planted.choice, 0.7)
+
+
+def test_without_an_optimal_k_the_deepest_minimum_is_chosen_and_then_the_lowest_vi():
+    def chosen(vi, optimal=None):
+        table = pd.DataFrame([vi], columns=range(2, 2 + len(vi)))
+        stability = Stability(table, table)
+        return Division("", None, {}, stability, stability.summary(), optimal).chosen
+
+    assert chosen([0.1, 0.9, 0.5, 0.8, 0.3, 0.7]) == 6
+    assert chosen([0.1, 0.9, 0.5, 0.8, 0.3, 0.7], optimal=3) == 3
+    assert chosen([0.9, 0.6, 0.3]) == 4
+
+
+def test_the_noise_is_as_smooth_as_the_data_without_what_all_voxels_share():
+    voxels = np.column_stack([np.arange(40), np.zeros((40, 2), int)])
+    local = np.exp(-cdist(voxels, voxels, "sqeuclidean") / 3)
+    smoother = _smoother(np.linalg.cholesky(0.3 + 0.7 * local), voxels)
+    np.testing.assert_allclose(smoother @ smoother.T, local, atol=1e-6)
+
+
+def test_someone_who_lacks_half_of_the_targets_is_refused(planted, planted_files, tmp_path):
+    dead = np.append(np.zeros(len(planted.seeds), bool), planted.brain.coords[:, 0] > 0)
+    files = {name: planted_files[name] for name in ("sub-00", "sub-01")}
+    files["sub-half"] = planted.write(tmp_path / "half.h5", 0, dead=dead)
+    with pytest.raises(InputError, match=r"sub-half\n.*70% of the targets"):
+        open_cohort(files, planted.choice, 0.7)
+
+
+def test_weak_components_are_kept():
+    nodes = lattice(np.eye(4), (5, 5, 4), 1)
+    series = np.random.default_rng(0).normal(size=(200, 30)) * np.geomspace(1, 0.01, 30)
+    found = compact_run(nodes, nodes, series, "MNI")
+    assert np.allclose(found.seeds @ found.brain.T, np.corrcoef(series)[:100, 100:], atol=2e-4)

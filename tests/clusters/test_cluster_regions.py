@@ -11,9 +11,11 @@ from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._inputs import BoldRun, BoldVolume
 from pfmap.core.formats._atlas import read_atlas
 from pfmap.core.formats._grid_sampling import Sampling, check_field_of_view, sample_on_grids
+from pfmap.core.formats._parcels import ParcelFile
 from pfmap.core.formats._rois import RegionChoice, read_regions, roi_sizes
 from pfmap.core.formats._templates import template_anatomy
-from pfmap.core.parcellate._lattice import lattice, resample
+from pfmap.core.parcellate._lattice import compactness, lattice, neighbours, resample
+from pfmap.core.parcellate._regions import thinned
 from pfmap.core.settings._clusters import ClustersSettings
 
 MRICRON = Path("/usr/share/mricron/templates")
@@ -173,3 +175,28 @@ def test_all_faults_in_the_regions_are_listed_together(tmp_path):
     assert found == ["labels such", "fractions", "no such fil"]
     with pytest.raises(InputError, match="20 to 6,000 voxels"):
         roi_sizes(regions_of(rois=("striatum",)), 1, 10)
+
+
+def test_voxels_touch_by_faces_and_edges_and_compactness_counts_equal_neighbours():
+    cube = lattice(np.eye(4), (3, 3, 3), 1)
+    assert [neighbours(cube, across_edges=edges).sum(axis=1)[13] for edges in (False, True)] == [
+        6,
+        18,
+    ]
+    # Of the 54 pairs, 9 cross the border.
+    assert compactness(cube.voxel[:, 0] > 0, neighbours(cube, across_edges=False)) == 45 / 54
+
+
+def test_one_vertex_in_each_cube_is_a_target():
+    nodes = template_anatomy("3k").cortex_nodes()
+    chosen = nodes.coords[:, 1] > 0
+    kept = thinned(nodes, chosen, 10)
+    cubes = [list(map(tuple, nodes.coords[mask] // 10)) for mask in (kept, chosen)]
+    assert sorted(cubes[0]) == sorted(set(cubes[1]))
+
+
+def test_labels_of_one_name_are_one_subregion(tmp_path):
+    (tmp_path / "a.tsv").write_text("index\tname\n3\tcore\n5\tshell\n9\tcore\n")
+    path = save(tmp_path / "a.nii", np.int16([0, 3, 5, 9]).reshape(2, 2, 1), np.eye(4))
+    found = ParcelFile("a", path).read()
+    assert (found.labels.ravel().tolist(), found.names) == ([0, 1, 2, 1], {1: "core", 2: "shell"})

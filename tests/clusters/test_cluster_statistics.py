@@ -13,7 +13,7 @@ from pfmap.core.parcellate._seedmaps import connection_tests, joint_betas, witho
 from pfmap.core.stats._fingerprint_tables import Fingerprints
 from pfmap.core.stats._fingerprints import connectivity_ratios, cosine_test
 from pfmap.core.stats._peaks import cluster_peaks
-from pfmap.core.stats._signflip import cluster_test, conjunction, people_needed
+from pfmap.core.stats._signflip import ClusterTest, cluster_test, conjunction, people_needed
 
 SHAPE = (12, 12, 10)
 AFFINE = np.diag([4.0, 4, 4, 1])
@@ -187,3 +187,33 @@ def test_ratios_and_their_paired_tests():
         tests["p"], stats.ttest_rel(ratios[:, 0], ratios[:, 2], nan_policy="omit").pvalue
     )
     assert np.allclose(prints.mean("functional"), np.nanmean(ratios, axis=0))
+
+
+def test_a_target_that_nobody_reaches_is_not_listed_as_tested():
+    ratios = {
+        name: np.array([[x, np.nan], [1 - x, np.nan]])
+        for name, x in zip("ab", (0.6, 0.9), strict=True)
+    }
+    tests = Fingerprints(["front", "back"], ["X", "Y"], {"anatomical": ratios}).target_tests()
+    assert tests[["target", "difference"]].to_numpy().tolist() == [["X", pytest.approx(0.5)]]
+
+
+def test_cosines_pair_the_right_fingerprints_on_the_targets_that_both_have():
+    tracts, rest = np.random.default_rng(0).random((2, 2, 4))
+    tracts[:, 3] = np.nan
+    prints = Fingerprints("ab", "WXYZ", {"tracts": {"1": tracts}, "rest": {"1": rest}})
+    pairs = [tracts[:, :3], rest, *zip(tracts[:, :3], rest[:, :3], strict=True)]
+    assert np.allclose(prints.cosine_tests(19, 0)["cosine"], [1 - cosine(*pair) for pair in pairs])
+
+
+def test_peaks_are_local_extremes_that_lie_apart():
+    t = np.zeros(SHAPE)
+    t[:8, 0, 0] = [9, 4, 8, 4, 5, 6, 7, 4]
+    test = ClusterTest(t.ravel(), np.int32(t.ravel() > 0), np.array([0.01]))
+    assert cluster_peaks(test, NODES.coords, FACES, alpha=0.05, apart_mm=10)["t"].tolist() == [9, 7]
+
+
+def test_patches_of_opposite_sign_do_not_join_where_they_touch():
+    maps = np.zeros((1, *SHAPE))
+    maps[0, :5, 0, 0] = [3, 3, 3, -3, -3]
+    assert conjunction(maps.reshape(1, -1), FACES, 3).sum() == 9

@@ -102,3 +102,8 @@ def test_numbers_last_and_the_lineage_names_the_parent():
 
 def test_correspondence_ignores_numbering_and_unassigned_voxels():
     assert correspondence(np.array([2, 2, 1, 1, 1, 2]), np.array([1, 1, 1, 2, 2, 0])) == 0.8
+
+
+def test_a_parents_share_is_of_the_childs_voxels():
+    found = lineage({2: np.array([1, 1, 1, 2, 2, 2]), 3: np.array([1, 1, 3, 3, 3, 2])})
+    assert found["parent_share"].tolist() == pytest.approx([1, 1, 2 / 3])

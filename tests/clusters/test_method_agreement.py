@@ -77,3 +77,10 @@ def test_agreement_that_position_alone_explains_gets_a_warning():
     table = pd.DataFrame(rows, columns=["first", "ari", "ari_geometry"])
     (warning,) = shape_warnings(table.assign(second="other", ari_null_95=0.3))
     assert warning.startswith("shape and other")
+
+
+def test_scores_are_set_against_the_nulls_mean_and_95th_percentile():
+    row = against_null(np.tile(np.append(98.5, np.arange(101))[:, None], 2))
+    assert [row[f"ari_{key}"] for key in ("null", "null_95", "p")] == pytest.approx(
+        [50, 95, 3 / 102]
+    )

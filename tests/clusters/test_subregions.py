@@ -51,3 +51,10 @@ def test_resting_maps_follow_the_planted_networks(planted, planted_files):
     assert mean[:, ~tied].mean() == pytest.approx(0, abs=0.02)
     volume[:5, :5, :5] = 4
     assert uncovered(cohort, parcels, 0.7) == ["d"]
+
+
+def test_a_point_gets_its_nearest_voxels_label_or_one_within_reach():
+    points = np.outer([0.4, 0.6, 3.9, 4.5], [1, 0, 0])
+    atlas = line([1, 2, 0, 0, 0, 0], {1: "a", 2: "b"})
+    assert atlas.at(points).tolist() == [1, 2, 0, 0]
+    assert atlas.at(points, reach=3).tolist() == [1, 2, 2, 0]
