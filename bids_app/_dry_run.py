@@ -39,7 +39,8 @@ def describe_plans(study: Study, plans: Sequence[Plan], threads: int) -> str:
 def _parts(study: Study, plan: Plan, threads: int) -> dict[str, list[str]]:
     uris = list(dict.fromkeys(u for _, origin in plan.stages.values() for u in origin.sources))
     subject, session = plan.owner.subject, plan.owner.session
-    parts = {"Analyses": [", ".join(plan.stages)]}
+    left_out = [f"Not {name}: {why}" for name, why in plan.left_out.items()]
+    parts = {"Analyses": [", ".join(plan.stages), *left_out]}
     if subject:
         known = study.runs.get((subject, session), {}).values()
         runs = [run for run in known if study.uri(run.files[0]) in uris]

@@ -18,8 +18,16 @@ from pfmap.interfaces._nipype import Workflow
 log = logging.getLogger("pfmap")
 
 
-def execute(workflows: Mapping[Owner, Workflow], request: Request, limits: Budget) -> int:
-    """Run the workflows, write their reports and return the exit status."""
+def execute(
+    workflows: Mapping[Owner, Workflow],
+    left_out: Mapping[Owner, Mapping[str, str]],
+    request: Request,
+    limits: Budget,
+) -> int:
+    """Run the workflows, write their reports and return the exit status.
+
+    left_out: for the reports, why each owner's other default analyses do not run.
+    """
     execution, logs = request.execution, request.output_dir / "logs"
     logs.mkdir(exist_ok=True)
     if request.write_graph:
@@ -28,10 +36,15 @@ def execute(workflows: Mapping[Owner, Workflow], request: Request, limits: Budge
         whole.write_graph(str(logs / "graph.dot"), graph2use="colored", format="dot")
     failures: dict[str, list[Failure]] = {owner.name: [] for owner in workflows}
 
+    reasons: dict[str, dict[Owner, Mapping[str, str]]] = {name: {} for name in failures}
+    for owner, why in left_out.items():
+        reasons[owner.name][owner] = why
+
     def works() -> Iterator[Work]:
         for owner, workflow in workflows.items():
             work = expand(owner, workflow, request.work_dir, request.output_dir)
             work.clean, work.failures = execution.clean_work, failures[owner.name]
+            work.left_out = reasons[owner.name]
             yield work
 
     log.info("Working in %s with %s: %s", request.work_dir, execution.plugin, limits)

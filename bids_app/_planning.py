@@ -86,7 +86,9 @@ def _provenance(
 
 def _plan_job(job: Job) -> Plan:
     request, owner = job.study.request, Owner(job.subject, job.session)
-    asked = request.analyses or [name for name in DEFAULT if load_analysis(name).available(job)]
+    defaults = () if request.analyses else DEFAULT
+    left_out = {name: why for name in defaults if (why := load_analysis(name).why_not(job))}
+    asked = request.analyses or [name for name in defaults if name not in left_out]
     if not asked:
         expected, remedy = "preprocessed BOLD or diffusion images", "See docs/inputs.md."
         raise InputError(Problem(request.bids_dir / owner.name, expected, "none", remedy))
@@ -103,7 +105,8 @@ def _plan_job(job: Job) -> Plan:
     for name, stage in built.items():
         upstream = {need: provenances[need] for need in _with_needs([name], job.settings)[:-1]}
         provenances[name] = _provenance(job.study, owner, name, stage, upstream)
-    return Plan(owner, {name: (built[name].workflow, provenances[name]) for name in built})
+    stages = {name: (built[name].workflow, provenances[name]) for name in built}
+    return Plan(owner, stages, left_out)
 
 
 def plan_participants(study: Study, threads: int) -> list[Plan]:
@@ -172,4 +175,4 @@ def plan_group(study: Study, threads: int) -> list[Plan]:
                     _provenance(study, job.owner, name, stage, {}, stored),
                 )
     problems.raise_any()
-    return [Plan(job.owner, stages)]
+    return [Plan(job.owner, stages, {})]

@@ -32,4 +32,4 @@ def run(request: Request) -> int:
     describe_output(study)
     if request.level == "group":
         set_aside_other_groups(request.output_dir, chosen_results(request))
-    return execute(workflows, request, limits)
+    return execute(workflows, {plan.owner: plan.left_out for plan in plans}, request, limits)

@@ -14,10 +14,14 @@ from pfmap.workflows._nodes import gather, node_name, step_node
 
 @dataclass(frozen=True)
 class Plan:
-    """An owner's stages by analysis, each after those that it needs."""
+    """An owner's stages by analysis, each after those that it needs.
+
+    left_out: the default analyses that do not run, each with the reason.
+    """
 
     owner: Owner
     stages: Mapping[str, tuple[Workflow, Provenance]]
+    left_out: Mapping[str, str]
 
 
 def steps(workflow: Workflow) -> Iterator[tuple[str, Node]]:

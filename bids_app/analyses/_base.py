@@ -79,11 +79,6 @@ class Job(_Job):
         """The runs that connectivity is computed from."""
         return self.runs(self.rest_tasks)
 
-    @property
-    def has_bold(self) -> bool:
-        """Whether there is any BOLD series, usable or not."""
-        return bool(self.study.files("bold", self.subject, self.session, suffix="bold"))
-
     @cached_property
     def owner(self) -> Owner:
         """For functional outputs. Others take `Owner(subject, session)`."""
@@ -125,16 +120,22 @@ class GroupJob(_Job):
         return list(found.values())
 
 
+def why_no_bold(job: Job) -> str | None:
+    """None if the person has any BOLD series, usable or not."""
+    found = job.study.files("bold", job.subject, job.session, suffix="bold")
+    return None if found else "no BOLD series was found"
+
+
 @dataclass(frozen=True)
 class Analysis:
     """How one analysis joins the command.
 
     participant, group: check the inputs and build the stage; None where there is nothing to do.
     needs: the analyses whose outputs its participant stage takes, given the settings.
-    available: whether it runs for a person when no analyses are named.
+    why_not: why it does not run for a person when no analyses are named; None if it does.
     """
 
     participant: Callable[[Job], Stage | None] = lambda job: None
     group: Callable[[GroupJob], Stage | None] = lambda job: None
     needs: Callable[[Settings], Sequence[str]] = lambda settings: ()
-    available: Callable[[Job], bool] = lambda job: job.has_bold
+    why_not: Callable[[Job], str | None] = why_no_bold

@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
 
-from pfmap.bids_app.analyses._base import Analysis, GroupJob, Job, Stage
+from pfmap.bids_app.analyses._base import Analysis, GroupJob, Job, Stage, why_no_bold
 from pfmap.bids_app.inputs._denoising import check_denoising
 from pfmap.bids_app.inputs._multiecho import check_tedana_covers
 from pfmap.core._errors import InputError, Problem, Problems
@@ -49,7 +49,7 @@ def _runs(job: Job) -> list[BoldRun]:
         wanted = expected.get(source, " or ".join(expected.values()))
         remedy = "Write that output with fMRIPrep, or leave clusters out of --analyses."
         raise InputError(
-            Problem(runs[0].files[0], f"for clusters, {wanted}", "another form", remedy)
+            Problem(runs[0].files[0], f"{wanted} for clusters", "another form", remedy)
         )
     if runs[0].kind == "cifti" and runs[0].cifti:
         mesh_anatomy(open_cifti(runs[0].cifti).nodes, runs[0].cifti)
@@ -65,12 +65,16 @@ def _with_noise(run: BoldRun) -> BoldRun:
     return replace(run, components=(noise,)) if noise.exists() or noise.is_symlink() else run
 
 
-def _available(job: Job) -> bool:
+def _why_not(job: Job) -> str | None:
+    if reason := why_no_bold(job):
+        return reason
     try:
-        return job.has_bold and bool(_runs(job))
-    except InputError:
-        # Faults in the runs themselves are reported by the analyses that can use any form.
-        return False
+        _runs(job)
+    except InputError as error:
+        # Faults in the runs themselves stop the analyses that can use any form.
+        first = error.problems[0]
+        return f"{Path(first.file).name}: expected {first.expected}; found {first.found}"
+    return None
 
 
 def _participant(job: Job) -> Stage:
@@ -116,4 +120,4 @@ def _group(job: GroupJob) -> Stage:
     return Stage(workflow, ("clusters",), list(files.values()))
 
 
-ANALYSIS = Analysis(participant=_participant, group=_group, available=_available)
+ANALYSIS = Analysis(participant=_participant, group=_group, why_not=_why_not)

@@ -170,8 +170,13 @@ def _group(job: GroupJob) -> Stage:
     return Stage(workflow, ("tracts", "spectral"), sources)
 
 
+def _why_not(job: Job) -> str | None:
+    found = has_diffusion(job.study, job.subject, job.session)
+    return None if found else "no diffusion data were found"
+
+
 ANALYSIS = Analysis(
     participant=_participant,
     group=_group,
-    available=lambda job: has_diffusion(job.study, job.subject, job.session),
+    why_not=_why_not,
 )

@@ -3,6 +3,7 @@
 import logging
 import shutil
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
@@ -28,7 +29,7 @@ log = logging.getLogger("pfmap")
 class Work:
     """graph: Nipype's executable nodes. folder: where they work. clean: remove it on success.
 
-    failures: shared by the sessions of one person, who have one report.
+    failures, left_out: shared by the sessions of one person, who have one report.
     """
 
     owner: Owner
@@ -37,6 +38,7 @@ class Work:
     output_dir: Path
     clean: bool = False
     failures: list[Failure] = field(default_factory=list)
+    left_out: Mapping[Owner, Mapping[str, str]] = field(default_factory=dict)
 
     def fail(self, node: Node, failure: Failure) -> None:
         """Log a node's failure, and write its crash file."""
@@ -54,7 +56,7 @@ class Work:
         """Write the report, and clear the work folder if that was asked for and all went well."""
         causes = [failure.cause for failure in self.failures]
         try:
-            path = write_report(self.output_dir, self.owner.name, causes)
+            path = write_report(self.output_dir, self.owner.name, causes, self.left_out)
             log.info("Report: %s%s", path, " (with warnings)" * self._has_warnings())
         except Exception as error:
             # One person's report must not stop the others' work.

@@ -3,13 +3,14 @@
 import itertools
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 
 from pfmap.core._errors import Problems
+from pfmap.core._owner import Owner
 from pfmap.core.formats._atomic import write_text
 from pfmap.core.formats._citations import (
     methods_paragraphs,
@@ -18,6 +19,7 @@ from pfmap.core.formats._citations import (
     write_citation,
 )
 from pfmap.core.formats._explorer import explorer_data
+from pfmap.core.formats._reading import reading
 from pfmap.core.formats._sections import (
     StoredPanel,
     StoredSection,
@@ -32,10 +34,16 @@ from pfmap.core.formats._stored import StoredResult, stored_results
 from pfmap.core.formats._text import read_json
 
 
-def write_report(output_dir: Path, owner: str, failures: Sequence[str] = ()) -> Path:
+def write_report(
+    output_dir: Path,
+    owner: str,
+    failures: Sequence[str] = (),
+    left_out: Mapping[Owner, Mapping[str, str]] | None = None,
+) -> Path:
     """Write `<owner>.html`, the owner's Workbench `.spec` and `logs/CITATION.md`.
 
     owner: `sub-01` or `group`. failures: what went wrong in this run, as plain text.
+    left_out: for the person or each session, the default analyses that did not run, and why.
     The page is written whatever is missing or damaged, and says at its top what it left out.
     """
     unread = Problems()
@@ -58,6 +66,7 @@ def write_report(output_dir: Path, owner: str, failures: Sequence[str] = ()) -> 
         version=version("pfmap"),
         simulated=simulated,
         failures=failures,
+        not_run=_not_run(left_out or {}, results),
         unread=list(dict.fromkeys(unread)),
         analyses=sorted({result.analysis for result in results}),
         sections=sections,
@@ -91,6 +100,27 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html")
 
 
+def _not_run(
+    left_out: Mapping[Owner, Mapping[str, str]], results: Sequence[StoredResult]
+) -> dict[str, list[str]]:
+    """By reason, the analyses that did not run and have no earlier result either."""
+    have = {(result.owner.session, result.analysis) for result in results}
+    names: dict[str, list[str]] = {}
+    for owner, reasons in left_out.items():
+        for name, why in reasons.items():
+            if (owner.session, name) not in have:
+                where = f" (ses-{owner.session})" if owner.session else ""
+                names.setdefault(why, []).append(name + where)
+    return names
+
+
+def _has_failed(report: Path) -> bool:
+    """Whether a person's own report opens by saying that the last run failed."""
+    with reading(report, "a report"), report.open("rb") as page:
+        heading = next((line for line in page if b'<h2 class="status' in line), b"")
+    return b">Failed<" in heading
+
+
 def _series(panels: Sequence[StoredPanel]) -> list[list[StoredPanel]]:
     """Group neighbouring panels whose names differ only in a final number, as those of runs do."""
     return [
@@ -113,11 +143,12 @@ def _people(root: Path, unread: Problems) -> list[dict[str, object]]:
     # Users keep other files here too, such as sub-01_overrides.tsv.
     for name in sorted(name for name in names if re.fullmatch("sub-[a-zA-Z0-9+]+", name)):
         with unread.collect():
-            results = stored_results(root, name)
+            results, report = stored_results(root, name), root / f"{name}.html"
             people.append(
                 {
                     "name": name,
-                    "has_report": (root / f"{name}.html").exists(),
+                    "has_report": report.exists(),
+                    "failed": report.exists() and _has_failed(report),
                     "analyses": sorted({result.analysis for result in results}),
                     "warnings": list(warnings_of(read_sections(results, unread))),
                 }

@@ -310,3 +310,12 @@ def test_dry_run_shares_the_work_among_the_threads(clean):
     ]
     minutes = [int(re.search(r"about (\d+) minutes", end)[1]) for end in ends]
     assert minutes == [2 * len(nodes), 2 * len(nodes), 6]
+
+
+def test_dry_run_says_why_a_default_analysis_is_left_out(clean):
+    study = open_study(clean.root, "--clusters-source", "volume")
+    (plan,) = plan_participants(study, 1)
+    assert set(plan.left_out) == {"clusters", "tracts"}
+    text = describe_plans(study, [plan], 1)
+    assert "Not tracts: no diffusion data were found" in text
+    assert re.search(r"Not clusters: sub-01\S+: expected an MNI volume for clusters", text)

@@ -190,3 +190,23 @@ def test_workbench_finds_every_map_after_the_folder_is_moved(tmp_path, tool):
         size = planted().nodes.mesh_sizes["CORTEX_LEFT"]
         assert name in about and re.search(rf"Number of Vertices:\s+{size}\b", about)
         assert re.search(f'"{name}"[^>]*>{surface.name}', (folder / "sub-01.spec").read_text())
+
+
+def test_the_verdict_names_analyses_that_never_ran(tmp_path):
+    say(tmp_path, "01", "Denoised.", session="a")
+    left_out = {
+        Owner("01", "a"): {"rest": "no BOLD", "tracts": MARKUP},
+        Owner("01", "b"): {"rest": "no BOLD", "tracts": MARKUP},
+    }
+    assert words(write_report(tmp_path, "sub-01", (), left_out), "verdict").endswith(
+        f"Not run: tracts (ses-a), tracts (ses-b). Reason: {MARKUP}. "
+        "Not run: rest (ses-b). Reason: no BOLD."
+    )
+
+
+def test_the_group_report_marks_whose_last_run_failed(tmp_path):
+    for subject, failures in {"01": [], "02": ["Killed"]}.items():
+        say(tmp_path, subject, "Denoised.")
+        write_report(tmp_path, f"sub-{subject}", failures)
+    people = words(write_report(tmp_path, "group"), "participants")
+    assert people.endswith("sub-01 rest 0 sub-02 rest; the last run failed 0")
