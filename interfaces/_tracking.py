@@ -32,9 +32,10 @@ from pfmap.interfaces._base import Step
 _MODELS = {
     "pico": (
         "PICo",
-        "Voxels were classed by F-tests between spherical-harmonic orders 0, 2 and 4 (p < {p:g}) "
-        "and fitted with one tensor, or two where fibres cross; orientation uncertainty was "
-        "calibrated by simulating the scan's scheme and noise (PICo; Parker and Alexander 2003).",
+        "Voxels were classed by F-tests between spherical-harmonic orders 0, 2 and 4 (p < {p:g}; "
+        "Alexander et al. 2002) and fitted with one tensor, or two where fibres cross; orientation "
+        "uncertainty was calibrated by simulating the scan's scheme and noise (PICo; Parker and "
+        "Alexander 2003).",
         "parker2003",
     ),
     "tensor": (
@@ -269,6 +270,8 @@ def _section(
     length = (
         f", {found.mean_length:.0f} mm long on average" if np.isfinite(found.mean_length) else ""
     )
+    desikan = legend.targets == read_region_table().legend.targets
+    atlas = "; the targets were groups of the areas of Desikan et al. 2006" * desikan
     return Section(
         "tracking",
         "Tracking",
@@ -279,6 +282,6 @@ def _section(
             "Seed voxels": f"{len(reached):,}, of which {reached.mean():.0%} reach a target",
         },
         warnings=warnings,
-        methods=f"Seeds and targets came from {files.labels.origin}. {methods}",
+        methods=f"Seeds and targets came from {files.labels.origin}{atlas}. {methods}",
         citations=["draganski2008"] + ["behrens2007"] * (files.kind == "probtrackx"),
     )

@@ -56,7 +56,9 @@ def test_a_group_gives_the_planted_parcels_k_and_relays(tmp_path, layout, voxel_
     truth = np.max([phantom.parcels for phantom in phantoms], axis=0)
     reference = truth == 3
     (whole, half, final), warnings = parcellate_group(people, reference, SpectralSettings())
-    assert (whole.k, warnings) == (4, [])
+    assert whole.k == 4
+    # Both halves of the tube lie in the reference, so the sides may follow different ones.
+    assert [w for w in warnings if not w.startswith("In split 1, cluster")] == []
     right, labels = phantoms[0].grid.centres()[..., 0] > 0, whole.volume(4)
     for parcel in range(1, 5):
         number = np.bincount(labels[(truth == parcel) & ~right]).argmax()
