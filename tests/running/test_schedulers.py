@@ -101,10 +101,11 @@ def test_a_node_declares_its_data_and_the_interpreter():
 
 
 def test_factors_multiply_what_a_job_asks_for():
-    execution = Execution(memory_factor=1.5, time_factor=2.5, resources="{mb} {minutes} {hms}")
-    words = SCHEDULERS["SLURM"].command(execution, "job", Path("log"), 2, 1.01, 3.1)
+    resources = "{mb} {mb_per_thread} {minutes} {hms}"
+    execution = Execution(memory_factor=1.5, time_factor=2.5, resources=resources)
+    words = SCHEDULERS["SLURM"].command(execution, "job", Path("log"), 3, 1.01, 3.1)
     # 1.01 × 1024 × 1.5 = 1551.4 MB; (10 + 4 × 3.1) × 2.5 = 56 minutes.
-    assert words[-3:] == ["1552", "56", "00:56:00"]
+    assert words[-4:] == ["1552", "518", "56", "00:56:00"]
 
 
 @pytest.mark.parametrize("plugin", QUEUES)
@@ -169,6 +170,7 @@ V2, V1 = "0::/job/step", "5:cpu,cpuacct:/docker/ab\n4:memory:/docker/ab"
     [
         (V2, {"job/step/memory.max": "max", "job/step/cpu.max": "max 100000"}, {}, (64, 256)),
         (V2, {"job/memory.max": 8 * GB, "job/step/cpu.max": "250000 100000"}, {}, (2, 8)),
+        (V2, {"job/memory.max": 8 * GB, "job/memory.high": 6 * GB}, {}, (64, 6)),
         # A container sees its own group at the top.
         (V1, {"memory/memory.limit_in_bytes": 4 * GB}, {}, (64, 4)),
         (
@@ -185,6 +187,7 @@ V2, V1 = "0::/job/step", "5:cpu,cpuacct:/docker/ab\n4:memory:/docker/ab"
         ),
         ("", {}, {"SLURM_CPUS_PER_TASK": "4", "SLURM_MEM_PER_NODE": "6144"}, (4, 6)),
         ("", {}, {"SLURM_CPUS_ON_NODE": "3", "SLURM_MEM_PER_CPU": "2048"}, (3, 6)),
+        ("", {}, {"SLURM_CPUS_PER_TASK": "2", "SLURM_MEM_PER_CPU": "2048"}, (2, 4)),
         ("", {}, {"SLURM_MEM_PER_NODE": "0", "NSLOTS": "5", "NCPUS": "many"}, (5, 256)),
     ],
 )
