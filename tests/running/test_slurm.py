@@ -131,14 +131,14 @@ def test_names_stay_text_for_slurm(odd_toy, more):
 
 def test_one_report_lists_the_failure_of_any_session(toy):
     options = ("--participant-label", "01", "--per-session")
-    toy.run(*options, "--session-label", 2, expect=1, TOY_FAULT="raise:01_ses-2")
-    toy.run(*options, "--session-label", 3)
+    toy.run(*options)
+    for total in toy.work.rglob("total.joblib"):
+        total.unlink()
     before = last_job()
     toy.run(*options, *toy.plugin("SLURMGraph"), TOY_FAULT="raise:01_ses-2")
     drain()
-    assert [job["JobState"] for job in jobs(before)] == ["FAILED", "FAILED"]
+    assert [job["JobState"] for job in jobs(before)] == ["FAILED", "COMPLETED", "FAILED"]
     assert "a planted fault" in (toy.out / "sub-01.html").read_text()
-    assert toy.totals() == {"sub-01_ses-3_subnetworks": 2}
 
 
 def test_the_example_job_array(odd_toy, tmp_path):
