@@ -15,8 +15,9 @@ from pfmap.interfaces._lags import Lags
 from pfmap.interfaces._nipype import Workflow
 from pfmap.workflows._nodes import SeriesSize, ports, step_node
 
-# Of the whole cortex at 32k, and of the default networks at most.
-_CORTEX, _DEFAULT_SHARE = 59_412, 0.35
+# Of the whole cortex at 32k, and a generous share of it for the default networks.
+_CORTEX, _DEFAULT_SHARE = 59_412, 0.25
+_DATABASE_GB = 0.15
 
 
 def _same(*fields: str) -> list[tuple[str, str]]:
@@ -33,9 +34,9 @@ def init_connectivity_wf(
     """Inputs `series`, `anatomy`, `named`; output `sets`: `named` with the user's `labels`."""
     workflow = Workflow("connectivity")
     inputnode = ports("inputnode", "series", "anatomy", "named")
-    sets = step_node(GatherSets(owner=owner, labels=list(labels)), "sets", gb=0.1, minutes=0.1)
+    sets = step_node(GatherSets(owner=owner, labels=list(labels)), "sets", gb=0.05, minutes=0.1)
     step = Connectivity(owner=owner, settings=settings, seed=seed)
-    measure = step_node(step, "measure", gb=0.3 + size.gb, minutes=0.5 + size.gb / 4)
+    measure = step_node(step, "measure", gb=0.3 + size.gb, minutes=0.1 + size.gb / 50)
     workflow.connect(
         [
             (inputnode, sets, _same("named", "anatomy")),
@@ -52,7 +53,7 @@ def init_lags_wf(owner: Owner, settings: LagsSettings, size: SeriesSize, threads
     share = _DEFAULT_SHARE if settings.networks == LagsSettings().networks else 1
     timed = SeriesSize(int(min(size.nodes, _CORTEX) * share), size.frames)
     # Each thread holds 256 series at about 15 shifts.
-    gb = 0.3 + 3 * timed.gb + threads * SeriesSize(256 * 15, size.frames).gb
+    gb = 0.1 + 3 * timed.gb + threads * SeriesSize(256 * 15, size.frames).gb
     minutes = 0.2 + 15 * timed.nodes**2 * size.frames / 5e12
     lags = step_node(
         Lags(owner=owner, settings=settings), "delays", gb=gb, threads=threads, minutes=minutes
@@ -69,7 +70,13 @@ def init_annotation_wf(
     step = Annotate(owner=owner, database=database, settings=settings)
     workflow, fields = Workflow("annotation"), ("anatomy", "sets")
     workflow.connect(
-        [(ports("inputnode", *fields), step_node(step, "annotate", gb=0.5), _same(*fields))]
+        [
+            (
+                ports("inputnode", *fields),
+                step_node(step, "annotate", gb=_DATABASE_GB),
+                _same(*fields),
+            )
+        ]
     )
     return workflow
 
@@ -77,5 +84,6 @@ def init_annotation_wf(
 def init_comparison_wf(name: str, step: Step) -> Workflow:
     """A group stage, which is one step on stored results."""
     workflow = Workflow(name)
-    workflow.add_nodes([step_node(step, "compare", gb=0.5)])
+    gb = _DATABASE_GB if name == "annotation" else 0.05
+    workflow.add_nodes([step_node(step, "compare", gb=gb)])
     return workflow

@@ -20,6 +20,10 @@ from pfmap.workflows._rest import connect_run
 
 # A brain mask at 2 mm, with the stages of smoothing it.
 _VOLUME_NODES = 300_000
+# The stored nodes: voxels of 4 mm, and from CIFTI the vertices too.
+_STORED_NODES = {"volume": 35_000, "cifti": 70_000}
+# One person's row for each of them.
+_PERSON_GB = 0.0004
 _FWHM = {"xia": 3.0}
 _USUAL_FWHM = 6.0
 
@@ -28,6 +32,12 @@ def _sampling(run: BoldRun, recipe: Recipe, settings: ClustersSettings) -> Sampl
     usual = 0.0 if run.smoothed else _FWHM.get(recipe.name, _USUAL_FWHM)
     fwhm = usual if settings.fwhm is None else settings.fwhm
     return Sampling(settings.roi_voxel, settings.target_voxel, fwhm, recipe.name != "xia")
+
+
+def _components(run: BoldRun, recipe: Recipe) -> int:
+    """The dimensions that a denoised run fills. Only a Fourier filter empties the others."""
+    ideal = recipe.name in ("jung", "xia")
+    return round(recipe.degrees_of_freedom(run.n_frames, run.tr)) if ideal else run.n_frames
 
 
 def _divide_rois(
@@ -56,7 +66,7 @@ def _divide_rois(
             step, f"kmeans_{roi}", gb=gb, threads=threads, minutes=minutes
         )
         report = DescribeDivision(owner=owner, plan=plan)
-        describe = step_node(report, f"describe_{roi}", gb=0.3, minutes=0.1)
+        describe = step_node(report, f"describe_{roi}", gb=0.1, minutes=0.1)
         workflow.connect([(cohort, node, [("cohort", "cohort")]) for node in (divide, describe)])
         workflow.connect(divide, "division", describe, "division")
     return nodes
@@ -65,7 +75,7 @@ def _divide_rois(
 def _gather_node(owner: Owner, settings: ClustersSettings, people: int) -> Node:
     choice = RegionChoice.of(settings)
     step = GatherCohort(owner=owner, choice=choice, min_coverage=settings.min_coverage)
-    return step_node(step, "gather", gb=0.4, minutes=0.05 + 0.005 * people)
+    return step_node(step, "gather", gb=0.1 + people * _PERSON_GB, minutes=0.05 + 0.005 * people)
 
 
 def init_clusters_wf(
@@ -91,8 +101,8 @@ def init_clusters_wf(
         connect_run(workflow, node, run, recipe, seed)
         compacted.append((node, "compact"))
     store = StoreConnectivity(owner=owner, recipes=recipes, sampling=sampling)
-    size = SeriesSize(70_000, sum(run.n_frames for run in runs))
-    join = step_node(store, "store", gb=0.1 + 4 * size.gb, minutes=0.1)
+    size = SeriesSize(_STORED_NODES[runs[0].kind], sum(map(_components, runs, recipes)))
+    join = step_node(store, "store", gb=0.1 + 5.5 * size.gb, minutes=0.1 + size.gb / 10)
     cohort = _gather_node(owner, settings, 1)
     workflow.connect(gather(workflow, "compacted", compacted), "out", join, "runs")
     workflow.connect(join, "files", cohort, "files")
@@ -121,13 +131,16 @@ def init_group_clusters_wf(
         "atlas": settings.atlas or settings.roi_atlas,
     }
     inference = Inference(settings.voxel_p, settings.alpha, settings.permutations, seed)
-    gb = 0.6 + SeriesSize(70_000, len(files) * (settings.k_range[1] + 8)).gb
+    gb, minutes = 0.25 + 0.1 * threads + len(files) * _PERSON_GB, 0.3 + 0.02 * len(files)
     for roi, divide in divided.items():
         step = SeedMaps(inference=inference, **seeds)
-        maps = step_node(step, f"seed_maps_{roi}", gb=gb, threads=threads, minutes=0.5)
+        maps = step_node(step, f"seed_maps_{roi}", gb=gb, threads=threads, minutes=minutes)
         workflow.connect(cohort, "cohort", maps, "cohort")
         workflow.connect(divide, "division", maps, "division")
-    regions = step_node(RoiToRoi(alpha=settings.alpha, **seeds), "roi_to_roi", gb=0.6, minutes=0.2)
+    gb, minutes = 0.2 + len(files) * _PERSON_GB, 0.1 + 0.01 * len(files)
+    regions = step_node(
+        RoiToRoi(alpha=settings.alpha, **seeds), "roi_to_roi", gb=gb, minutes=minutes
+    )
     divisions = gather(workflow, "divisions", [(node, "division") for node in divided.values()])
     workflow.connect(cohort, "cohort", regions, "cohort")
     workflow.connect(divisions, "out", regions, "divisions")

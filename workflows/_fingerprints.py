@@ -33,7 +33,8 @@ def init_fingerprints_wf(
     )
     most = settings.k_range[1]
     subregions = most * (len(settings.rois) + len(settings.parcellations) + 2)
-    gb = 0.6 + SeriesSize(70_000, 2 * most * len(resting)).gb
+    # Of each person, only row numbers are held.
+    gb = 0.25 + 0.1 * threads + SeriesSize(70_000, 2 * len(resting)).gb
     gb += bool(tracts) * 1.0 + SeriesSize(tract_voxels, 3 * subregions).gb
     minutes = 0.5 + 0.01 * len(resting) + 0.15 * len(tracts)
     describe = step_node(step, "describe", gb=gb, threads=threads, minutes=minutes)

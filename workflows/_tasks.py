@@ -30,7 +30,7 @@ def init_tasks_wf(
     )
     step = FitTasks(owner=owner, runs=list(runs), settings=settings)
     fit = step_node(step, "fit", gb=0.3 + 6 * largest.gb, minutes=0.2 + len(runs) * largest.gb)
-    summarise = step_node(SummariseTasks(owner=owner), "summarise", gb=0.4, minutes=0.4)
+    summarise = step_node(SummariseTasks(owner=owner), "summarise", gb=0.15, minutes=0.2)
     workflow.connect(
         [
             (inputnode, sampling, [("anatomy", "inputnode.anatomy")]),

@@ -26,7 +26,7 @@ def _group(job: GroupJob) -> Stage | None:
     minutes = 0.2 + len(people) * settings.surrogates / 3000
     workflow = Workflow("agreement")
     workflow.add_nodes(
-        [step_node(step, "compare", gb=0.3 + 0.1 * threads, threads=threads, minutes=minutes)]
+        [step_node(step, "compare", gb=0.1 + 0.1 * threads, threads=threads, minutes=minutes)]
     )
     sources = [
         path for methods in people.values() for one in methods.values() for path in one.paths

@@ -107,3 +107,10 @@ def test_correspondence_ignores_numbering_and_unassigned_voxels():
 def test_a_parents_share_is_of_the_childs_voxels():
     found = lineage({2: np.array([1, 1, 1, 2, 2, 2]), 3: np.array([1, 1, 3, 3, 3, 2])})
     assert found["parent_share"].tolist() == pytest.approx([1, 1, 2 / 3])
+
+
+def test_the_best_start_is_kept():
+    similarity = np.corrcoef(np.random.default_rng(0).normal(size=(80, 30)))
+    found = [kmeans(similarity, 6, starts=starts, seed=0).distance for starts in (1, 5, 25, 125)]
+    assert found == sorted(found, reverse=True)
+    assert found[-1] < found[0] - 0.05
