@@ -97,10 +97,13 @@ class GroupConnectivity(Step):
                 text=[] if panels else ["No participant has a named subnetwork."],
                 warnings=_alone(results, "differences in connectivity"),
                 panels=panels,
-                methods="Subnetworks were compared in their connectivity with each network, and "
-                "with each other subnetwork, by paired t-tests, controlling the false discovery "
-                f"rate over each of these two families {_CITED}.",
-                citations=_CITATIONS,
+                methods=(
+                    "Subnetworks were compared in their connectivity with each network, and "
+                    "with each other subnetwork, by paired t-tests, controlling the false "
+                    f"discovery rate over each of these two families {_CITED}."
+                )
+                * (len(results) > 1),
+                citations=_CITATIONS * (len(results) > 1),
             )
         )
 
@@ -149,9 +152,12 @@ class GroupLags(Step):
                 52,
                 warnings=warnings,
                 panels=panels,
-                methods="Mean delays were compared across subnetworks and networks by ANOVA, "
-                f"followed by paired t-tests with control of the false discovery rate {_CITED}.",
-                citations=_CITATIONS,
+                methods=(
+                    "Mean delays were compared across subnetworks and networks by ANOVA, "
+                    f"followed by paired t-tests with control of the false discovery rate {_CITED}."
+                )
+                * (len(results) > 1),
+                citations=_CITATIONS * (len(results) > 1),
             )
         )
 
@@ -180,10 +186,13 @@ class GroupTasks(Step):
                 54,
                 warnings=_alone(results, "differences in activation"),
                 panels=panels,
-                methods="Mean z was compared between subnetworks for each contrast by paired "
-                "t-tests, controlling the false discovery rate over all contrasts and pairs "
-                f"{_CITED}.",
-                citations=_CITATIONS,
+                methods=(
+                    "Mean z was compared between subnetworks for each contrast by paired "
+                    "t-tests, controlling the false discovery rate over all contrasts and pairs "
+                    f"{_CITED}."
+                )
+                * (len(results) > 1),
+                citations=_CITATIONS * (len(results) > 1),
             )
         )
 

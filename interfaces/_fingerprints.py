@@ -264,10 +264,11 @@ def _section(account: _Account, settings: ClustersSettings) -> Section:
     }
     sentences = [methods[modality] for modality in account.reach]
     if sentences and len(account.names) > 1:
-        sentences.append(
-            "Fingerprints were connectivity ratios (Xia et al. 2019), compared by paired t-tests "
-            f"and by up to {settings.permutations} permutations of their cosine similarity."
-        )
+        tested = (
+            f", compared by paired t-tests and by up to {settings.permutations} permutations of "
+            "their cosine similarity"
+        ) * any(len(reach.strengths) > 1 for reach in account.reach.values())
+        sentences.append(f"Fingerprints were connectivity ratios (Xia et al. 2019){tested}.")
     return Section(
         f"fingerprints{account.file.name}",
         f"Connections of {_in_words(account.file.name)}, {len(account.names)} subregions",

@@ -242,10 +242,13 @@ class RoiToRoi(Step):
                 order=66,
                 text=[f"Atlas: {Path(regions.source).name}. Regions without data: {absent}."],
                 panels=panels,
-                methods="Mean series of clusters and of atlas regions were correlated. Across "
-                "people, Fisher z was tested with the false discovery rate controlled for each "
-                "cluster (Benjamini and Hochberg 1995).",
-                citations=("benjamini1995",),
+                methods="Mean series of clusters and of atlas regions were correlated."
+                + (
+                    " Across people, Fisher z was tested with the false discovery rate controlled "
+                    "for each cluster (Benjamini and Hochberg 1995)."
+                )
+                * (len(group.people) > 1),
+                citations=("benjamini1995",) * (len(group.people) > 1),
             )
         )
 

@@ -35,7 +35,8 @@ class StoredMap:
 def stored_maps(people: Iterable[Floats], folder: Path) -> Iterator[tuple[Floats, list[StoredMap]]]:
     """Store each person's (seeds, nodes) maps; give their mean, and the maps of each seed."""
     with tempfile.TemporaryFile(dir=folder) as file:
-        total, count = np.zeros(()), 0
+        total: Floats = np.zeros(())
+        count = 0
         for maps in people:
             file.write(maps.astype(np.float32).tobytes())
             total, count = total + maps.astype(np.float64), count + 1
