@@ -67,7 +67,9 @@ def plan_sampling(
     if subcortex:
         voxels, warnings = read_subcortex(reference, files)
         assert voxels.affine is not None
-        coarsen = settings.density == "3k" and voxel_sizes(voxels.affine).min() < _PREVIEW_VOXEL_MM
+        # An oblique grid's sizes are off by rounding.
+        finest = voxel_sizes(voxels.affine).min().round(2)
+        coarsen = settings.density == "3k" and finest < _PREVIEW_VOXEL_MM
         placed = coarse_voxels(voxels, _PREVIEW_VOXEL_MM) if coarsen else voxels
         nodes = Grayordinates.join([nodes, placed])
     shared_space = in_t1w(reference) or (
