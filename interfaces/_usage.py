@@ -22,7 +22,6 @@ class Usage:
     threads: int
     declared_gb: float
     declared_minutes: float
-    start_gb: float
     peak_gb: float
     cpu_seconds: float
     wall_seconds: float
@@ -41,10 +40,10 @@ def measuring(folder: Path, label: str, threads: int, gb: float, minutes: float)
     # Resets Linux's high-water mark, which an earlier step in this process may have raised.
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
-    start, cpu, wall = _peak_gb(), time.process_time(), time.monotonic()
+    cpu, wall = time.process_time(), time.monotonic()
     yield
     seconds = time.process_time() - cpu, time.monotonic() - wall
-    usage = Usage(label, threads, gb, minutes, start, _peak_gb(), *seconds)
+    usage = Usage(label, threads, gb, minutes, _peak_gb(), *seconds)
     write_json(folder / USAGE_FILE, asdict(usage))
 
 

@@ -13,11 +13,10 @@ from scipy.sparse import csr_array
 from pfmap.core._arrays import Array, Ints
 from pfmap.core._errors import InputError, Problem
 from pfmap.core.formats._derivatives import Derivatives
-from pfmap.core.formats._names import sibling, split_name
+from pfmap.core.formats._names import sibling
 from pfmap.core.formats._nifti import open_volume
 from pfmap.core.formats._reading import reading
 from pfmap.core.formats._stored import StoredResult, read_output, record_path
-from pfmap.core.formats._text import read_json
 from pfmap.core.tracking._grid import Grid
 from pfmap.core.tracking._person import PersonTracts
 from pfmap.core.tracking._placement import Placement
@@ -104,14 +103,6 @@ def read_label_map(result: StoredResult, **entities: str | None) -> tuple[Ints, 
         Grid(volume.shape, volume.affine),
         read_output(sibling(path, ".tsv")),
     )
-
-
-def chosen_spectral_maps(group: StoredResult) -> list[dict[str, str]]:
-    """The entities, for `read_label_map`, of each level's map at its chosen K; the whole first."""
-    paths = [
-        p for p in group.find_all("dseg", ".nii.gz") if read_json(sibling(p, ".json")).get("Chosen")
-    ]
-    return sorted((split_name(path)[0] for path in paths), key=lambda entities: entities["seg"])
 
 
 def _read_profiles(result: StoredResult) -> tuple[BrainProfiles, Ints]:

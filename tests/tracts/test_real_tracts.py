@@ -11,9 +11,10 @@ from nibabel.affines import apply_affine
 from benchmarks.tracking import agreement, fibres, mrtrix, person_files, striatum_and_desikan
 from pfmap.core.formats._diffusion import read_grid
 from pfmap.core.formats._nifti import open_volume, volume_image
+from pfmap.core.formats._parcels import chosen_parcellations
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._stored import stored_results
-from pfmap.core.formats._stored_tracts import chosen_spectral_maps, read_label_map
+from pfmap.core.formats._stored_tracts import read_label_map
 from pfmap.core.formats._templates import template_file
 from pfmap.core.formats._tract_labels import check_template, read_regions, read_warps
 
@@ -53,7 +54,8 @@ def test_both_levels_find_the_rostro_caudal_gradient(real_data, tmp_path, pfmap)
     assert gradient(group, "MNI152NLin6Asym") >= 8
     # Each split closes in on the accumbens.
     whole, half, _ = (
-        group.table("overlap", seg=e["seg"])["dice"].max() for e in chosen_spectral_maps(group)
+        group.table("overlap", seg=seg)["dice"].max()
+        for seg in sorted(each.name for each in chosen_parcellations(group))
     )
     assert half > whole > 0
 

@@ -20,11 +20,13 @@ from pfmap.bids_app.inputs._study import Study
 from pfmap.core._errors import InputError
 from pfmap.core._owner import Owner
 from pfmap.core.formats._diffusion import read_scheme
+from pfmap.core.formats._names import split_name
 from pfmap.core.formats._nifti import open_volume, volume_image
+from pfmap.core.formats._parcels import chosen_parcellations
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._simulated_forms import write_itk_affine
 from pfmap.core.formats._stored import stored_results
-from pfmap.core.formats._stored_tracts import chosen_spectral_maps, read_label_map
+from pfmap.core.formats._stored_tracts import read_label_map
 from pfmap.core.formats._templates import template_file
 from pfmap.core.formats._tract_labels import read_regions
 from pfmap.core.settings._tracts import TractsSettings
@@ -253,7 +255,8 @@ def test_a_macaque_sized_study_with_its_own_template_seeds_and_targets(tmp_path,
     )
     assert bids_faults(out) == []
     (group,) = stored_results(out, "group", "tracts")
-    chosen = chosen_spectral_maps(group)
+    named = (split_name(each.path)[0] for each in chosen_parcellations(group))
+    chosen = sorted(named, key=lambda entities: entities["seg"])
     assert (chosen[0]["seg"], chosen[0]["desc"], len(chosen)) == ("spectralStriatum", "k4", 3)
     assert dice(read_label_map(group, **chosen[1])[0] > 0, phantom.parcels == 2) >= 0.9
     winner = read_label_map(group, seg="winner")[0]
