@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pfmap.core._inputs import AnatomyFiles, BoldRun
 from pfmap.core._owner import Owner
 from pfmap.core.denoise._recipe import Recipe, recipe_for
+from pfmap.core.formats._tedana import tedana_cost
 from pfmap.core.formats._tissue_signals import tissue_rows
 from pfmap.core.settings._denoise import DenoiseSettings
 from pfmap.core.settings._surface import SurfaceSettings
@@ -21,7 +22,8 @@ def connect_run(workflow: Workflow, node: Node, run: BoldRun, recipe: Recipe, se
     if recipe.name != "multiecho" or run.denoised or len(run.components) == 2:
         node.inputs.run = run
         return
-    tedana = step_node(Tedana(run=run, seed=seed), f"tedana_{run.label}", gb=8, minutes=20)
+    gb, minutes = tedana_cost(run.echoes)
+    tedana = step_node(Tedana(run=run, seed=seed), f"tedana_{run.label}", gb=gb, minutes=minutes)
     workflow.connect(tedana, "completed", node, "run")
 
 

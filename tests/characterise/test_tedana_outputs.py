@@ -1,13 +1,15 @@
 from dataclasses import replace
 from pathlib import Path
 
+import nibabel as nb
+import numpy as np
 import pytest
 
 from pfmap.bids_app.inputs import _multiecho
 from pfmap.bids_app.inputs._multiecho import check_multiecho, with_tedana_outputs
 from pfmap.core._errors import InputError
 from pfmap.core._inputs import BoldRun
-from pfmap.core.formats._tedana import doubtful_rejections, echo_mask
+from pfmap.core.formats._tedana import doubtful_rejections, echo_mask, tedana_cost
 
 RUNS = [BoldRun({"task": "rest", "run": n}, "cifti", 2, 100, cifti=Path("x")) for n in "12"]
 
@@ -75,3 +77,19 @@ def test_rejecting_a_bold_like_component_is_pointed_out(tmp_path):
     assert doubtful_rejections(path) == []
     path.write_text("\n".join([*rows, "c 90 9 rejected"]))
     assert "rejected c, whose kappa" in doubtful_rejections(path)[0]
+
+
+def test_tedanas_memory_follows_the_echoes_frames_and_mask(tmp_path):
+    def declared(echoes, frames, inside=None):
+        path = tmp_path / "sub-01_echo-1_desc-preproc_bold.nii"
+        nb.Nifti1Image(np.zeros((10, 10, 10, frames), np.int16), np.eye(4)).to_filename(path)
+        if inside:
+            mask = (np.arange(1000) < inside).reshape(10, 10, 10).astype(np.uint8)
+            nb.Nifti1Image(mask, np.eye(4)).to_filename(echo_mask(path))
+        return tedana_cost([(path, 0.01)] * echoes)[0]
+
+    unmasked = declared(3, 20)
+    assert declared(3, 20, 200) < unmasked < declared(3, 20, 600)
+    assert declared(6, 40, 200) == pytest.approx(4 * declared(3, 20, 200))
+    # It holds the masked data several times over, in float64.
+    assert declared(3, 20, 1000) > 3 * 8 * 1000 * 3 * 20 / 2**30
