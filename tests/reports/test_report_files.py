@@ -77,7 +77,7 @@ def test_sessions_are_told_apart_and_the_group_lists_everyones_warnings(tmp_path
     assert words(report, "methods").count("Same.") == 1
     write_report(tmp_path, "sub-02", ["Crashed."])
     people = words(write_report(tmp_path, "group"), "participants")
-    assert people.endswith("Warnings sub-01 rest 1 Short. sub-02 none 0")
+    assert people.endswith("Warnings sub-01 rest 1 Short. sub-02 none; the last run failed 0")
 
 
 def test_methods_say_whom_they_apply_to_and_follow_a_rerun(tmp_path):
@@ -202,11 +202,3 @@ def test_the_verdict_names_analyses_that_never_ran(tmp_path):
         f"Not run: tracts (ses-a), tracts (ses-b). Reason: {MARKUP}. "
         "Not run: rest (ses-b). Reason: no BOLD."
     )
-
-
-def test_the_group_report_marks_whose_last_run_failed(tmp_path):
-    for subject, failures in {"01": [], "02": ["Killed"]}.items():
-        say(tmp_path, subject, "Denoised.")
-        write_report(tmp_path, f"sub-{subject}", failures)
-    people = words(write_report(tmp_path, "group"), "participants")
-    assert people.endswith("sub-01 rest 0 sub-02 rest; the last run failed 0")
