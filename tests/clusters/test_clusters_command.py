@@ -184,7 +184,7 @@ def test_seed_maps_and_fingerprints_find_the_planted_motor_circuit(study):
 
 def test_tractographic_parcels_get_both_kinds_of_fingerprint(study):
     prints = table(study[1], "*spectralStriatum_fingerprints.tsv").query("participant_id == 'mean'")
-    front = prints.query("subregion == 'cluster 1'").set_index("modality")
+    front = prints.query("subregion == 'Cluster 1'").set_index("modality")
     assert set(front.index) == {"anatomical", "functional"}
     assert front["postcentral"]["anatomical"] < 0.2
 
