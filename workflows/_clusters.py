@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from nibabel.affines import voxel_sizes
+
 from pfmap.core._inputs import BoldRun
 from pfmap.core._owner import Owner
 from pfmap.core.denoise._recipe import Recipe
 from pfmap.core.formats._grid_sampling import Sampling
+from pfmap.core.formats._nifti import open_volume
 from pfmap.core.formats._rois import RegionChoice
 from pfmap.core.parcellate._division import Plan
 from pfmap.core.parcellate._profiles import peak_gb
@@ -18,8 +21,8 @@ from pfmap.interfaces._seedmaps import Inference, RoiToRoi, SeedMaps
 from pfmap.workflows._nodes import SeriesSize, gather, step_node
 from pfmap.workflows._rest import connect_run
 
-# A brain mask at 2 mm, with the stages of smoothing it.
-_VOLUME_NODES = 300_000
+# A generous brain mask.
+_MASK_MM3 = 2.2e6
 # The stored nodes: voxels of 4 mm, and from CIFTI the vertices too.
 _STORED_NODES = {"volume": 35_000, "cifti": 70_000}
 # One person's row for each of them.
@@ -32,6 +35,15 @@ def _sampling(run: BoldRun, recipe: Recipe, settings: ClustersSettings) -> Sampl
     usual = 0.0 if run.smoothed else _FWHM.get(recipe.name, _USUAL_FWHM)
     fwhm = usual if settings.fwhm is None else settings.fwhm
     return Sampling(settings.roi_voxel, settings.target_voxel, fwhm, recipe.name != "xia")
+
+
+def _nodes_read(run: BoldRun) -> int:
+    if run.volume is None:
+        return run.n_nodes
+    voxel_mm3 = voxel_sizes(open_volume(run.volume.bold).affine).prod()
+    voxels = int(_MASK_MM3 / voxel_mm3)
+    # Beside CIFTI, a volume gives only the tissues' signals.
+    return voxels if run.kind == "volume" else max(run.n_nodes, voxels // 3)
 
 
 def _components(run: BoldRun, recipe: Recipe) -> int:
@@ -61,7 +73,7 @@ def _divide_rois(
     splits, nodes = min(plan.splits, 2 ** min(units, 20)), {}
     for roi, size in sizes.items():
         minutes = (0.1 + splits / 100 * (0.5 + plan.starts / 200)) * (size / 600) ** 2
-        step, gb = DivideRoi(roi=roi, plan=plan), 0.2 + peak_gb(size, splits)
+        step, gb = DivideRoi(roi=roi, plan=plan), 0.05 + 1.1 * peak_gb(size, splits)
         divide = nodes[roi] = step_node(
             step, f"kmeans_{roi}", gb=gb, threads=threads, minutes=minutes
         )
@@ -96,7 +108,7 @@ def init_clusters_wf(
     for run, recipe in zip(runs, recipes, strict=True):
         sampling = _sampling(run, recipe, settings)
         step = CompactRun(recipe=recipe, choice=choice, sampling=sampling, halve=halve)
-        size = SeriesSize(_VOLUME_NODES if run.volume else run.n_nodes, run.n_frames)
+        size = SeriesSize(_nodes_read(run), run.n_frames)
         node = step_node(step, f"compact_{run.label}", gb=0.4 + 3.5 * size.gb, minutes=size.gb)
         connect_run(workflow, node, run, recipe, seed)
         compacted.append((node, "compact"))

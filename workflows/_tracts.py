@@ -87,7 +87,7 @@ def init_tracts_wf(
     regions = step_node(
         PrepareRegions(files=files, table=settings.table),
         "regions",
-        gb=0.7 * size.maps_gb,
+        gb=130 * size.voxels / 2**30,
         minutes=0.1,
     )
     common = {"owner": owner, "files": files, "profile_seeds": spectral.seeds}
