@@ -17,6 +17,7 @@ _TRIAL_SECONDS_PER_EDGE = 3e-6
 _COLLAPSED_SECONDS_PER_EDGE = 1.5e-7
 _PRODUCTS_PER_SECOND = 4e10
 _SECONDS_PER_OFFER = 4e-9
+_SECONDS_PER_CANDIDATE = 1.2e-7
 # Of the frames, the dimensions that are left of a filtered series.
 _USUAL_SCREEN_SHARE = 0.5
 _USUAL_DENSE_SHARE = 0.8
@@ -40,6 +41,7 @@ def ranking_cost(nodes: int, frames: int, density: float, threads: int) -> Cost:
     size = series + max(LARGEST_SHARE * series, candidates) + scratch
     share = _USUAL_DENSE_SHARE if density > SPARSE else _USUAL_SCREEN_SHARE
     seconds = nodes**2 / 2 * (share * frames / _PRODUCTS_PER_SECOND + _SECONDS_PER_OFFER)
+    seconds += candidates / LINK.itemsize * _SECONDS_PER_CANDIDATE
     return Cost(_MARGIN * size / 2**30, seconds / 60)
 
 
