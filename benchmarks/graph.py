@@ -18,8 +18,10 @@ from pfmap.core.graph._graph import edge_list, union_graph
 from pfmap.core.graph._strongest import strongest_connections
 from pfmap.core.surface._mesh import Surface
 
-# The default preset's band, Hz, and the repetition time of the papers' scans, s.
-_BAND, _TR = (0.005, 0.1), 2.2
+# The default preset's band, Hz.
+_BAND = (0.005, 0.1)
+# Seconds: a multiband scan, the Midnight Scan Club's, and None for no filter.
+_TRS = (1.1, 2.2, None)
 _MOST_GB = 4
 
 
@@ -56,7 +58,7 @@ def _brain(quick: bool) -> tuple[Grayordinates, dict[str, Surface]]:
     return nodes, {side: half.midthickness for side, half in anatomy.hemispheres.items()}
 
 
-def _write_series(nodes: Grayordinates, frames: int, filtered: bool, path: Path) -> None:
+def _write_series(nodes: Grayordinates, frames: int, tr: float | None, path: Path) -> None:
     """Smooth, mirrored patterns in noise: strong partners arrive in bursts, as in a real scan."""
     rng = np.random.default_rng(0)
     waves = np.sin(np.abs(nodes.coords) @ rng.normal(size=(3, 64)) / 15 + rng.uniform(0, 7, 64))
@@ -65,9 +67,7 @@ def _write_series(nodes: Grayordinates, frames: int, filtered: bool, path: Path)
     for start in range(0, len(nodes), 2048):
         rows = waves[start : start + 2048].astype(np.float32) @ sources
         rows += rng.standard_normal(rows.shape, np.float32)
-        series[start : start + 2048] = unit_rows(
-            butterworth(rows, _BAND, _TR) if filtered else rows
-        )
+        series[start : start + 2048] = unit_rows(butterworth(rows, _BAND, tr) if tr else rows)
     series.flush()
 
 
@@ -87,19 +87,19 @@ def _row(case: str, seconds: float, floor: float, most: float | None, gb: float 
     return Row(case, f"{seconds:.1f} s{memory}", peer, f"{ratio:.2f} × the time", target, met)
 
 
-def _simulated(filtered: bool, quick: bool) -> Row:
+def _simulated(tr: float | None, quick: bool) -> Row:
     """The distance rule, the ranking and the union, from a file, in a new process."""
     frames, side = (600, 1024) if quick else (6000, 4096)
     nodes = _brain(quick)[0]
     with tempfile.TemporaryDirectory() as folder:
-        _write_series(nodes, frames, filtered, path := Path(folder, "series.npy"))
+        _write_series(nodes, frames, tr, path := Path(folder, "series.npy"))
         before = sgemm_seconds(1, frames, side)
         pairs, seconds, gb = isolated(_build, path, quick)
     floor = pairs * min(before, sgemm_seconds(1, frames, side))
-    kind = f"band-passed at TR {_TR} s" if filtered else "unfiltered"
+    kind = f"band-passed at TR {tr} s" if tr else "unfiltered"
     case = f"Graph at 0.1%, {len(nodes):,} nodes × {frames:,} frames, {kind}"
     case += f"; SGEMM at {2e-9 * pairs * frames / floor:.0f} GFLOPS"
-    return _row(case, seconds, floor, None if quick else 0.5 if filtered else 1.25, gb)
+    return _row(case, seconds, floor, None if quick else 0.5 if tr else 1.25, gb)
 
 
 def _real(name: str, quick: bool) -> list[Row]:
@@ -136,10 +136,10 @@ def run(quick: bool) -> list[Row]:
     """Simulated series at full size, with and without a band-pass, and both real scans."""
     # Compiling the kernels is paid once per installation, so it is not timed.
     with tempfile.TemporaryDirectory() as folder:
-        _write_series(_brain(True)[0], 300, True, small := Path(folder, "small.npy"))
+        _write_series(_brain(True)[0], 300, _TRS[0], small := Path(folder, "small.npy"))
         _build(small, True)
     real = [row for name in REAL_SCANS for row in _real(name, quick)]
-    return [_simulated(True, quick), _simulated(False, quick), *real]
+    return [*(_simulated(tr, quick) for tr in _TRS), *real]
 
 
 if __name__ == "__main__":

@@ -64,7 +64,7 @@ def init_networks_wf(
     )
     match = step_node(matching, "match_networks", gb=6e-7 * size.nodes, minutes=0.1)
     gather = step_node(gathering, "gather_evidence", gb=0.1 + 1.05 * size.gb, minutes=0.1)
-    name = step_node(naming, "name", gb=0.35 + 1.5e-6 * size.nodes + 0.02 * size.gb, minutes=0.2)
+    name = step_node(naming, "name", gb=0.25 + 1.5e-6 * size.nodes + 0.02 * size.gb, minutes=0.2)
 
     workflow = Workflow(name="networks")
     shared = [("series", "series"), ("anatomy", "anatomy")]
