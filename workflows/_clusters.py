@@ -73,7 +73,7 @@ def _divide_rois(
     splits, nodes = min(plan.splits, 2 ** min(units, 20)), {}
     for roi, size in sizes.items():
         minutes = (0.1 + splits / 100 * (0.5 + plan.starts / 200)) * (size / 600) ** 2
-        step, gb = DivideRoi(roi=roi, plan=plan), 0.05 + 1.1 * peak_gb(size, splits)
+        step, gb = DivideRoi(roi=roi, plan=plan), 0.2 + 1.1 * peak_gb(size, splits)
         divide = nodes[roi] = step_node(
             step, f"kmeans_{roi}", gb=gb, threads=threads, minutes=minutes
         )

@@ -46,7 +46,7 @@ def init_reliability_group_wf(results: Sequence[StoredResult]) -> Workflow:
     """Gather the curves of several people."""
     workflow = Workflow(name="reliability")
     step = CompareReliability(results=results)
-    workflow.add_nodes([step_node(step, "compare", gb=0.003 * len(results), minutes=0.1)])
+    workflow.add_nodes([step_node(step, "compare", gb=0.05 + 0.003 * len(results), minutes=0.1)])
     return workflow
 
 
@@ -62,7 +62,7 @@ def _node(
     rank_gb, rank_time = ranking_cost(whole.nodes, frames, graph.density, threads)
     gb, time = communities_cost(whole.nodes, (graph.density,), graph, min(threads, graph.trials))
     # Reading a stretch of every row maps the whole file, however short the stretch is.
-    peak = whole.gb + max(rank_gb - SeriesSize(whole.nodes, frames).gb, gb)
+    peak = 0.3 + whole.gb + max(rank_gb - SeriesSize(whole.nodes, frames).gb, gb)
     step = MapSubsamples(minutes=minutes, count=draws, settings=graph, seed=seed)
     name, total = f"subsamples_{minutes:g}min", draws * (rank_time + time)
     return step_node(step, name, gb=peak, threads=threads, minutes=total)

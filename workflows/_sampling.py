@@ -23,7 +23,7 @@ def init_anatomy_wf(files: AnatomyFiles, reference: BoldRun, settings: SurfaceSe
     step = PrepareAnatomy(
         files=resources, reference=ReferenceRun.of(reference), density=settings.density
     )
-    prepare = step_node(step, "anatomy", gb=0.2 if files.native else 0, minutes=0.2)
+    prepare = step_node(step, "anatomy", gb=0.2 if files.native else 0.05, minutes=0.2)
     workflow.connect(prepare, "anatomy", ports("outputnode", "anatomy"), "anatomy")
     return workflow
 
@@ -76,7 +76,7 @@ def init_sampling_wf(
 
     if owner:
         report = step_node(
-            ReportSampling(settings=settings, owner=owner), "report", gb=0, minutes=0.1
+            ReportSampling(settings=settings, owner=owner), "report", gb=0.05, minutes=0.1
         )
         records = gather(workflow, "gather_records", [(node, "record") for node in samplers])
         workflow.connect(
