@@ -1,9 +1,7 @@
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,58 +9,13 @@ from scipy import signal
 from scipy.stats import zscore
 
 from pfmap.core._inputs import BoldRun
-from pfmap.core.denoise._censoring import aliased_band, censor, framewise_displacement
+from pfmap.core.denoise._censoring import aliased_band
 from pfmap.core.denoise._cleaning import Denoiser
 from pfmap.core.denoise._confounds import CSF, EXTRA_AXIAL, GLOBAL, WHITE, Components, Confounds
 from pfmap.core.denoise._filtering import despike, interpolate
-from pfmap.core.denoise._methods import (
-    denoising_citations,
-    denoising_methods,
-    low_signal_methods,
-    recipe_methods,
-)
 from pfmap.core.denoise._recipe import preset, recipe_for
-from pfmap.core.denoise._summary import run_table, source_sentences
-from pfmap.core.formats._confounds import read_confounds_table
 from pfmap.core.settings._denoise import DenoiseSettings
-
-TR, FRAMES = 2.0, 600
-TIME = np.arange(FRAMES) * TR
-VERSIONS = ("21.0.2", "23.1.2", "23.2.0", "24.1.1")
-
-
-def slow(rng, rows, frames=FRAMES, band=(0.015, 0.07), tr=TR):
-    spectrum = np.fft.rfft(rng.standard_normal((rows, frames)))
-    frequency = np.fft.rfftfreq(frames, tr)
-    series = np.fft.irfft(spectrum * ((frequency > band[0]) & (frequency < band[1])), frames)
-    return series / series.std(axis=1, keepdims=True)
-
-
-def r(a, b):
-    return np.array([np.corrcoef(x, y)[0, 1] for x, y in zip(a, b, strict=True)])
-
-
-def still(rng):
-    motion = slow(rng, 6) * np.array([[0.005]] * 3 + [[0.0001]] * 3)
-    means = dict(zip((WHITE, CSF, GLOBAL), slow(rng, 3) + 800, strict=True))
-    return Confounds(motion=motion, means=means)
-
-
-def real_table(real_data, version):
-    path = next((real_data / "confounds" / version).glob("*.tsv"))
-    table = pd.read_csv(path, sep="\t")
-    return table, read_confounds_table(path, path.with_suffix(".json"), len(table))
-
-
-@pytest.mark.parametrize("version", VERSIONS)
-def test_displacement_equals_fmripreps(real_data, version):
-    table, confounds = real_table(real_data, version)
-    expected = table["framewise_displacement"].fillna(0)
-    np.testing.assert_allclose(framewise_displacement(confounds.motion), expected, atol=1e-6)
-    for found in confounds.components.values():
-        assert len(found.eigenvalues) == len(found.series)
-        assert (np.diff(found.eigenvalues) <= 0).all()
-    assert len(confounds.components) == (2 if version == "21.0.2" else 3)
+from tests.denoise.signals import FRAMES, TIME, TR, VERSIONS, r, real_table, slow, still
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -168,24 +121,6 @@ def test_multiecho_spares_what_accepted_components_share_with_rejected_ones():
     np.testing.assert_allclose(clean[0], signal.detrend(good), atol=1e-3)
 
 
-def test_censoring_drops_motion_short_stretches_and_not_breathing():
-    motion = np.zeros((6, 200))
-    motion[0, 50:] += 0.21
-    motion[3, 53:] += 0.21 / 50
-    motion[2, 57:] += 0.21
-    motion[1, 100:] += 0.19
-    excluded = np.arange(200) < 2
-    unfiltered = preset("gordon", DenoiseSettings(motion_lowpass=0))
-    keep = censor(Confounds(motion, excluded), 200, TR, unfiltered).keep
-    assert np.flatnonzero(~keep).tolist() == [0, 1, 50, 51, 52, 53, 57]
-
-    breathing = np.zeros((6, 200))
-    breathing[1] = 0.3 * np.cos(2 * np.pi * 0.27 * np.arange(200))
-    for name in ("gordon", "multiecho"):
-        assert censor(Confounds(breathing), 200, 1.0, preset(name)).keep[10:-10].all()
-    assert "under 50" in censor(Confounds(breathing), 200, 1.0, unfiltered).left_out
-
-
 @given(st.floats(0.3, 4), st.floats(0, 1))
 def test_the_aliased_band_holds_every_breathing_rate(tr, position):
     rate = 0.2 + 0.15 * position
@@ -235,14 +170,6 @@ def test_regressors_lost_to_the_cap_are_reported(frames, lost, partly):
     assert any("only partly removed" in note for note in denoiser.notes) == partly
 
 
-def test_methods_say_how_frames_and_vertices_were_left_out():
-    plain = preset("gordon", DenoiseSettings(motion_lowpass=0, low_signal=0))
-    assert "low-passed at 0.1 Hz" in recipe_methods(preset("gordon"))
-    assert "over two frames" in recipe_methods(preset("multiecho"))
-    assert "low-passed" not in recipe_methods(plain) and not low_signal_methods(plain)
-    assert "under 750" in low_signal_methods(preset("gordon"))[0]
-
-
 def test_none_only_masks_and_dead_rows_become_zero():
     data = np.random.default_rng(6).standard_normal((3, 100)) + 50
     data[1], data[2, 40] = 7.1, np.nan
@@ -270,32 +197,6 @@ def test_despike_follows_its_curve_around_a_drift():
     left = despike((data + drift)[None])[0] - drift
     squashed = 1.4826 * (2.5 + 1.5 * np.tanh(0.5))
     np.testing.assert_allclose(left[[1001, 1002]], [squashed, -squashed], atol=0.02)
-
-
-@pytest.mark.parametrize("tr", [0.8, 1.355, 2.0, 2.2, 2.5, 2.8, 2.85, 3.0, 4.0, 5.2])
-def test_multiecho_censors_real_movement_at_any_tr(tr):
-    motion = np.zeros((6, 300))
-    motion[2, 100:] = 0.5
-    # Nodding every 17 s, by up to 0.6 mm across two frames.
-    motion[0, 200:240] = 0.3 / np.sin(0.12 * np.pi * tr) * np.sin(0.12 * np.pi * tr * np.arange(40))
-    denoiser = Denoiser(Confounds(motion), 300, tr, preset("multiecho"))
-    assert not denoiser.keep[100:102].any() and denoiser.keep[200:240].mean() < 0.5
-    assert denoiser.keep[:90].all()
-    assert any("breathing aliases" in note for note in denoiser.notes) == (tr > 2.2)
-
-
-def test_multiecho_still_removes_breathing_that_aliases_above_real_movement():
-    motion = np.zeros((6, 200))
-    motion[1] = 0.3 * np.cos(2 * np.pi * 0.26 * 2.5 * np.arange(200))
-    assert (framewise_displacement(motion, lag=2) > 0.3).mean() > 0.4
-    assert censor(Confounds(motion), 200, 2.5, preset("multiecho")).keep[5:-5].all()
-
-
-def test_multiecho_measures_movement_across_two_frames():
-    motion = np.outer([1, 0, 0, 0, 0, 0], 0.1 * np.arange(200))
-    for name, expected in (("multiecho", 0.2), ("gordon", 0.1)):
-        fd = censor(Confounds(motion), 200, 1.0, preset(name)).fd
-        np.testing.assert_allclose(fd[30:-30], expected, atol=1e-3)
 
 
 def test_xia_is_one_regression_on_nuisance_and_stopped_frequencies():
@@ -359,36 +260,6 @@ def test_cosines_in_the_band_go_with_the_tables_components_only():
     assert count(None) == 6
 
 
-def test_the_report_says_where_each_tissue_came_from():
-    rng = np.random.default_rng(14)
-    table = {name: Components(slow(rng, 1), np.ones(1)) for name in (WHITE, CSF, EXTRA_AXIAL)}
-
-    def quality(label, name, *in_volume):
-        voxels = {tissue: slow(rng, 2) for tissue in in_volume}
-        confounds = replace(still(rng), components=table, voxels=voxels)
-        return Denoiser(confounds, FRAMES, TR, preset(name)).quality(label)
-
-    runs = [quality("a", "gordon"), quality("b", "gordon", WHITE), quality("c", "xia", WHITE, CSF)]
-    assert source_sentences(runs[:1]) == [
-        "Tissue regressors came from the confounds table for white matter, CSF and extra-axial "
-        "voxels."
-    ]
-    assert source_sentences(runs)[1:] == [
-        "b: Tissue regressors came from the volume for white matter, and from the confounds table "
-        "for CSF and extra-axial voxels.",
-        "c: Tissue regressors came from the volume for white matter and CSF.",
-    ]
-    column = run_table([*runs, quality("d", "none")])["tissue_source"].fillna("n/a")
-    assert column.tolist() == ["confounds table", "confounds table and volume", "volume", "n/a"]
-
-
-def test_the_table_of_runs():
-    motion = np.outer([1, 0, 0, 0, 0, 0], 0.1 * np.arange(100))
-    denoiser = Denoiser(Confounds(motion, np.arange(100) < 10), 100, 3.0, preset("none"))
-    row = run_table([denoiser.quality("a")]).iloc[0]
-    assert row[["frames", "kept", "minutes", "mean_fd"]].tolist() == [100, 90, 4.5, 0.1]
-
-
 def test_auto_follows_the_input_and_settings_overrule_a_preset():
     raw, auto = BoldRun({}, "cifti", TR, FRAMES), DenoiseSettings()
     runs = [raw, *(replace(raw, components=(Path("a"),) * n) for n in (1, 2))]
@@ -409,22 +280,3 @@ def test_the_cap_takes_the_weakest_components_first():
     recipe = preset("gordon", DenoiseSettings(design_share=10.5 / 228))
     left = Denoiser(confounds, FRAMES, TR, recipe).apply(series).std(axis=1)
     assert (left[[0, 1, 3, 4]] < 1e-3).all() and (left[[2, 5]] > 0.8).all()
-
-
-def test_methods_say_where_runs_departed_from_their_preset():
-    rng, recipe = np.random.default_rng(16), preset("xia")
-    whole = still(rng)
-    lacking = replace(whole, means={WHITE: whole.means[WHITE]})
-    runs = [Denoiser(c, FRAMES, TR, recipe).quality("a") for c in (whole, whole, lacking)]
-    assert denoising_methods([recipe] * 3, runs)[1:] == [
-        "In 2 of 3 runs: Tissue regressors came from the confounds table for white matter and CSF.",
-        "In 1 of 3 runs: Tissue regressors came from the confounds table for white matter.",
-        "In 1 of 3 runs: The mean of the CSF is not available, and was not removed.",
-    ]
-
-
-@pytest.mark.parametrize("name", ["gordon", "jung", "xia", "multiecho", "none"])
-def test_methods_cite_the_papers_that_they_list(name):
-    cited = re.findall(r"([\w']+) et al\. \(?(\d{4})", recipe_methods(preset(name)))
-    keys = {author.replace("'", "").lower() + year for author, year in cited}
-    assert keys == set(denoising_citations([preset(name)]))
