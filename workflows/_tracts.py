@@ -1,6 +1,5 @@
 """Tractography of the basal ganglia and thalamus, for a person and for the group."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -34,7 +33,8 @@ class TractsSize:
     voxels, template_voxels: of the whole grids. brain: voxels in the mask.
     profiled: seeds with a profile. entries: values in all their profiles.
     names: columns of the seed map. volumes: of the scans, or bedpostX's samples.
-    fitted: the volumes that the model uses. source_gb: of imported files.
+    fitted: the volumes that the model uses. imported: lines of probtrackx2's matrix, or steps of
+    the streamlines that meet a seed. in_seeds: those of the steps in one. source_gb: of a .tck.
     """
 
     voxels: int
@@ -46,6 +46,8 @@ class TractsSize:
     brain: int = 0
     volumes: int = 0
     fitted: int = 0
+    imported: int = 0
+    in_seeds: int = 0
     source_gb: float = 0.0
 
     @property
@@ -62,15 +64,6 @@ class TractsSize:
     def spectral_gb(self) -> float:
         """The profiles, and a hemisphere's similarities."""
         return 2.2 * self.profiles_gb + (self.profiled / 2) ** 2 * 32 / 2**30
-
-
-def entries_per_seed(brain: int, settings: TractsSettings) -> int:
-    """About how many of `brain` voxels enter a seed's profile, as measured on real scans.
-
-    The number grows with the samples until a single visit no longer passes `min_visits`.
-    """
-    samples = min(settings.samples, 100 / max(settings.min_visits, 1e-9))
-    return min(brain, round(0.27 * math.sqrt(samples * brain)))
 
 
 def init_tracts_wf(
@@ -95,8 +88,14 @@ def init_tracts_wf(
         step = ImportConnections(
             source=files.source, settings=settings.only("samples", "step", "min_visits"), **common
         )
-        gb = 2 * size.profiles_gb + 8 * min(size.source_gb, 1) + size.source_gb
-        connect = step_node(step, "import", gb=gb, threads=threads, minutes=0.2 + size.source_gb)
+        held = (
+            24 * size.imported
+            if files.kind == "probtrackx"
+            else 13 * size.imported + 60 * size.in_seeds
+        )
+        gb = 0.1 + 2 * size.profiles_gb + held / 2**30
+        minutes = 0.2 + size.source_gb / 2 + size.imported / 1e8
+        connect = step_node(step, "import", gb=gb, threads=threads, minutes=minutes)
     else:
         track = TrackSeeds(settings=settings.only(*_TRACKING), seed=seed, **common)
         # A fibre takes 16 bytes, and is held mapped and as the kernel's copy.

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from pfmap.bids_app.analyses._base import Analysis, GroupJob, Job, Stage
+from pfmap.bids_app.analyses._tracts_size import person_size, seeds_size
 from pfmap.bids_app.inputs._diffusion import find_diffusion, has_diffusion
 from pfmap.core._errors import InputError, Problem, Problems
 from pfmap.core._owner import Owner
 from pfmap.core.formats._bedpostx import open_bedpostx
-from pfmap.core.formats._diffusion import read_grid, read_mask, read_scheme
+from pfmap.core.formats._diffusion import read_scheme
 from pfmap.core.formats._probtrackx import check_probtrackx
 from pfmap.core.formats._regions import read_region_table
 from pfmap.core.formats._stored import StoredResult
@@ -23,13 +24,8 @@ from pfmap.core.settings._spectral import SpectralSettings
 from pfmap.core.tracking._gradients import shell_volumes
 from pfmap.core.tracking._inputs import DiffusionFiles
 from pfmap.core.tracking._person import PersonTracts
-from pfmap.core.tracking._regions import Legend, SeedMap
-from pfmap.workflows._tracts import (
-    TractsSize,
-    entries_per_seed,
-    init_group_tracts_wf,
-    init_tracts_wf,
-)
+from pfmap.core.tracking._regions import Legend
+from pfmap.workflows._tracts import init_group_tracts_wf, init_tracts_wf
 
 # Settings that may differ between people: they name a person's files, or the group level
 # applies its own.
@@ -76,14 +72,6 @@ def _check_source(files: DiffusionFiles, job: Job) -> tuple[int, int]:
     return 0, 0
 
 
-def _size(
-    seeds: SeedMap, nuclei: tuple[str, ...], template_voxels: int, entries: int
-) -> TractsSize:
-    profiled, names = int(seeds.within(*nuclei).sum()), len(seeds.legend.names)
-    voxels = math.prod(seeds.grid.shape)
-    return TractsSize(voxels, template_voxels, len(seeds.voxels), profiled, names, entries)
-
-
 def _participant(job: Job) -> Stage:
     settings, problems = job.settings.tracts, Problems()
     files, table = (
@@ -106,18 +94,7 @@ def _participant(job: Job) -> Stage:
         expected = f"at most {MAX_SEEDS:,} voxels a hemisphere to parcellate"
         remedy = "Choose fewer with --spectral-seeds, or resample the scan."
         raise InputError(Problem(files.grid, expected, f"{largest:,}", remedy))
-    template = math.prod(read_grid(files.template.grid).shape) if files.template else 0
-    imported = (
-        files.source / "fdt_matrix2.dot"
-        if files.source and files.kind == "probtrackx"
-        else files.source
-    )
-    source_gb = imported.stat().st_size / 2**30 if imported else 0
-    grid = seeds.grid
-    brain = int(read_mask(files.mask, grid).sum()) if files.mask else math.prod(grid.shape) // 2
-    entries = int(seeds.within(*nuclei).sum()) * entries_per_seed(brain, settings)
-    size = _size(seeds, nuclei, template, entries)
-    size = replace(size, brain=brain, volumes=volumes, fitted=fitted, source_gb=source_gb)
+    size = replace(person_size(files, regions, nuclei, settings), volumes=volumes, fitted=fitted)
     spectral, owner = replace(job.settings.spectral, seeds=nuclei), Owner(job.subject, job.session)
     workflow = init_tracts_wf(owner, files, settings, spectral, size, job.seed, job.threads)
     return Stage(workflow, ("tracts", "spectral"), files.files)
@@ -161,7 +138,7 @@ def _group(job: GroupJob) -> Stage:
     problems.raise_any()
     template = math.prod(first.seeds.grid.shape)
     sizes = [
-        _size(person.seeds, stored, template, profile_entries(result))
+        seeds_size(person.seeds, stored, template, profile_entries(result))
         for result, person in zip(results, people, strict=True)
     ]
     size = max(sizes, key=lambda each: each.spectral_gb)

@@ -19,6 +19,7 @@ from pfmap.core.tracking._imported import VisitCounts
 from pfmap.core.tracking._regions import SIDES, Regions
 
 _RERUN = "Run probtrackx2 again with --omatrix2 --opd, and without --pd."
+_LINES_AT_ONCE = 500_000
 
 
 def seed_grid_file(folder: Path) -> Path:
@@ -40,6 +41,18 @@ def check_probtrackx(folder: Path, regions: Regions) -> None:
             remedy = "List only the seeds of this run in --tracts-table."
             found = f"{share:.0%} of its voxels"
             raise InputError(Problem(folder, f"tracking from the {name}", found, remedy))
+
+
+def probtrackx_size(folder: Path, samples: int) -> tuple[int, int, int]:
+    """About how many lines the matrix has; its voxels; and the streamlines a seed."""
+    path = folder / "fdt_matrix2.dot"
+    with reading(path, "probtrackx2's matrix"), path.open("rb") as stream:
+        # Lines grow longer with their numbers, so the first are not typical.
+        size = path.stat().st_size
+        stream.seek(size // 2)
+        middle = stream.read(2**20)
+    lines = size * middle.count(b"\n") // max(len(middle), 1)
+    return lines, len(_columns(folder)[1]), _samples(folder, samples)
 
 
 def read_probtrackx(folder: Path, names: tuple[str, ...], samples: int) -> VisitCounts:
@@ -97,12 +110,19 @@ def _voxels(path: Path, grid: Grid) -> Ints:
 def _matrix(path: Path, *shape: int) -> csr_array:
     # These files reach gigabytes, far past what the reader for hand-edited text accepts.
     with reading(path, "rows of seed, voxel and count"):
-        row, column, count = (
-            pd.read_csv(path, sep=r"\s+", header=None, dtype=np.float64).to_numpy().T
-        )
+        # Only the part that is filled takes memory.
+        most = path.stat().st_size // len("1 1 1\n") + 1
+        rows, columns, counts = (np.empty(most, kind) for kind in (np.int32, np.int32, np.float32))
+        end = 0
+        with pd.read_csv(
+            path, sep=r"\s+", header=None, dtype=np.float64, chunksize=_LINES_AT_ONCE
+        ) as chunks:
+            for chunk in chunks:
+                row, column, count = chunk.to_numpy().T
+                span, end = slice(end, end + len(row)), end + len(row)
+                rows[span], columns[span], counts[span] = row - 1, column - 1, count
         if (row[-1], column[-1], count[-1]) != (*shape, 0):
             expected = f"a last line `{shape[0]} {shape[1]} 0`, the size of the coordinate files"
             found = f"`{row[-1]:g} {column[-1]:g} {count[-1]:g}`"
             raise InputError(Problem(path, expected, found, "Copy the whole folder again."))
-        where = row[:-1].astype(np.int32) - 1, column[:-1].astype(np.int32) - 1
-        return csr_array((count[:-1], where), shape=shape)
+        return csr_array((counts[: end - 1], (rows[: end - 1], columns[: end - 1])), shape=shape)

@@ -74,14 +74,14 @@ def count_connections(
     streamlines, steps = totals.sum(axis=0)
     return Connections(
         replace(seeds, probabilities=probabilities),
-        BrainProfiles(regions.grid, voxels, _stack(rows, len(voxels))),
+        BrainProfiles(regions.grid, voxels, stack_rows(rows, len(voxels))),
         int(streamlines),
         float(steps * step_mm / max(streamlines, 1)),
         int(np.median(totals[:, 0])),
     )
 
 
-def _stack(rows: list[tuple[Ints, Floats]], width: int) -> csr_array:
+def stack_rows(rows: list[tuple[Ints, Floats]], width: int) -> csr_array:
     """Join sparse rows, emptying the list on the way so that they are never held twice."""
     ends = np.cumsum([0] + [len(columns) for columns, _ in rows])
     kind = np.int32 if ends[-1] < 2**31 else np.int64

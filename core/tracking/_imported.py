@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from pfmap.core._arrays import Floats, Ints
 from pfmap.core.settings._tracts import TractsSettings
-from pfmap.core.tracking._counting import Connections, count_connections
+from pfmap.core.tracking._counting import Connections, count_connections, stack_rows
 from pfmap.core.tracking._grid import Grid
 from pfmap.core.tracking._kernels import tally_passing
 from pfmap.core.tracking._regions import BrainProfiles, Regions
@@ -58,6 +58,23 @@ def count_streamlines(
         threads=threads,
     )
     return replace(found, streamlines=len(ends) - 1)
+
+
+def seed_traffic(
+    streamlines: Iterable[Floats], regions: Regions, settings: TractsSettings
+) -> tuple[int, int, int]:
+    """What `count_streamlines` holds of those that meet a seed.
+
+    Their steps, those of the steps that lie in seeds, and their entries into seed voxels.
+    """
+    grid = regions.grid
+    seed_of = grid.rows(regions.seeds().voxels).ravel()
+    steps = inside = entries = 0
+    for flat, _ in _seed_paths(streamlines, grid, seed_of, settings.step * grid.zooms.min()):
+        seeded = seed_of[flat] >= 0
+        steps, inside = steps + len(flat), inside + int(seeded.sum())
+        entries += int(np.sum(seeded & (np.diff(flat, prepend=-1) != 0)))
+    return steps, inside, entries
 
 
 def _seed_paths(
@@ -110,23 +127,25 @@ def convert_counts(
     # A voxel that is in several seed masks has several rows; one will do.
     rows, sources = np.unique(row, return_index=True)
     rows, sources = rows[rows >= 0], sources[rows >= 0]
-    entries = visits.counts[sources].tocoo()
-    seed, column, share = rows[entries.row], entries.col, entries.data / visits.samples
-    points = visits.grid.world(visits.voxels)
-    label = regions.grid.sample(regions.labels, points)[column]
+    points, centres = visits.grid.world(visits.voxels), regions.grid.world(seeds.voxels)
+    label = regions.grid.sample(regions.labels, points)
     side, target = np.divmod(label - 1, len(legend.names))
-    same = (label > 0) & (side == seeds.side[seed])
-    probabilities = np.zeros_like(seeds.probabilities)
-    np.maximum.at(probabilities, (seed[same], target[same]), share[same].astype(np.float32))
+    probabilities, profiled = np.zeros_like(seeds.probabilities), seeds.within(*profile_seeds)
+    weights: list[tuple[Ints, Floats]] = [(np.zeros(0, np.int32), np.zeros(0))] * len(centres)
+    for seed, source in zip(rows, sources, strict=True):
+        span = slice(*visits.counts.indptr[source : source + 2])
+        column = visits.counts.indices[span]
+        share = visits.counts.data[span].astype(np.float64) / visits.samples
+        same = (label[column] > 0) & (side[column] == seeds.side[seed])
+        np.maximum.at(probabilities[seed], target[column[same]], share[same].astype(np.float32))
+        if profiled[seed]:
+            kept = share >= min_visits / 100 - 1e-12
+            distance = np.linalg.norm(points[column[kept]] - centres[seed], axis=1)
+            weights[seed] = column[kept], (share[kept] * distance).astype(np.float32)
     for name, counts in visits.to_targets.items():
         probabilities[rows, legend.names.index(name)] = counts[sources] / visits.samples
     probabilities[np.arange(len(probabilities)), len(legend.targets) + seeds.nucleus] = 0
-    kept = seeds.within(*profile_seeds)[seed] & (share >= min_visits / 100 - 1e-12)
-    seed, column = seed[kept], column[kept]
-    distance = np.linalg.norm(points[column] - regions.grid.world(seeds.voxels)[seed], axis=1)
-    weights = (share[kept] * distance).astype(np.float32)
-    matrix = csr_array((weights, (seed, column)), shape=(len(probabilities), len(points)))
-    profiles = BrainProfiles(visits.grid, visits.voxels, matrix)
+    profiles = BrainProfiles(visits.grid, visits.voxels, stack_rows(weights, len(points)))
     return Connections(
         replace(seeds, probabilities=probabilities),
         profiles,

@@ -1,0 +1,51 @@
+"""How large the data of `tracts` will be, from headers, masks and samples of its files."""
+
+import math
+from dataclasses import replace
+
+from pfmap.core.formats._diffusion import read_grid, read_mask
+from pfmap.core.formats._probtrackx import probtrackx_size
+from pfmap.core.formats._tck import sample_tck
+from pfmap.core.settings._tracts import TractsSettings
+from pfmap.core.tracking._imported import seed_traffic
+from pfmap.core.tracking._inputs import DiffusionFiles
+from pfmap.core.tracking._regions import Regions, SeedMap
+from pfmap.workflows._tracts import TractsSize
+
+
+def seeds_size(
+    seeds: SeedMap, nuclei: tuple[str, ...], template_voxels: int, entries: int
+) -> TractsSize:
+    """The counts that a stored result gives too. `nuclei` are those with profiles."""
+    profiled, names = int(seeds.within(*nuclei).sum()), len(seeds.legend.names)
+    voxels = math.prod(seeds.grid.shape)
+    return TractsSize(voxels, template_voxels, len(seeds.voxels), profiled, names, entries)
+
+
+def person_size(
+    files: DiffusionFiles, regions: Regions, nuclei: tuple[str, ...], settings: TractsSettings
+) -> TractsSize:
+    """All but the volumes of a scan, which its gradients give."""
+    template = math.prod(read_grid(files.template.grid).shape) if files.template else 0
+    size, samples = seeds_size(regions.seeds(), nuclei, template, 0), float(settings.samples)
+    brain = int(read_mask(files.mask, regions.grid).sum()) if files.mask else size.voxels // 2
+    if files.source and files.kind == "probtrackx":
+        lines, brain, samples = probtrackx_size(files.source, settings.samples)
+        size = replace(size, imported=lines)
+    elif files.source and files.kind == "tck":
+        # Any share of a tractogram may meet the seeds, and its steps may have any length.
+        sample, times = sample_tck(files.source)
+        steps, inside, entering = (times * n for n in seed_traffic(sample, regions, settings))
+        source_gb, samples = files.source.stat().st_size / 2**30, entering / size.seeds
+        size = replace(size, imported=round(steps), in_seeds=round(inside), source_gb=source_gb)
+    entries = size.profiled * _entries_per_seed(brain, samples, settings.min_visits)
+    return replace(size, brain=brain, entries=entries)
+
+
+def _entries_per_seed(brain: int, samples: float, min_visits: float) -> int:
+    """About how many of `brain` voxels enter a seed's profile, as measured on real scans.
+
+    The number grows with the samples until a single visit no longer passes `min_visits`.
+    """
+    samples = min(samples, 100 / max(min_visits, 1e-9))
+    return min(brain, round(0.27 * math.sqrt(samples * brain)))
