@@ -22,7 +22,7 @@ from pfmap.core.formats._overrides import Whose, has_other_edits, read_overrides
 from pfmap.core.formats._rules import load_rules, priors_digest
 from pfmap.core.formats._stored import StoredResult, stored_results
 from pfmap.core.formats._surfaces import analysis_mesh_size
-from pfmap.core.formats._templates import MESH_SIZES
+from pfmap.core.formats._templates import check_label_mesh
 from pfmap.core.naming._overrides import Override, nearest
 from pfmap.core.settings._networks import NetworksSettings
 from pfmap.workflows._networks import NamingInputs, init_networks_group_wf, init_networks_wf
@@ -58,7 +58,10 @@ def _participant(job: Job) -> Stage:
     problems = Problems()
     if lobes and not is_volume(lobes[0]):
         nodes[lobes[0]] = read_surface_labels(lobes).nodes
-    problems.extend(_other_meshes(job, nodes))
+    mesh_size = analysis_mesh_size(job.rest_runs[0], job.settings.surface.density)
+    for path, each in nodes.items():
+        with problems.collect():
+            check_label_mesh(path, each, mesh_size)
     if settings.overrides:
         problems.extend(_other_sessions(job, settings.overrides, shared.overrides))
     problems.extend(_edits_at_risk(job, overrides))
@@ -96,15 +99,6 @@ def _shared(study: Study) -> _Shared:
         {source.files[0]: template.nodes, **nodes},
         read_overrides(settings.overrides, names, study.subjects) if settings.overrides else {},
     )
-
-
-def _other_meshes(job: Job, nodes: Mapping[Path, Grayordinates]) -> Iterator[Problem]:
-    own = analysis_mesh_size(job.rest_runs[0], job.settings.surface.density)
-    for path, each in nodes.items():
-        if other := set(each.mesh_sizes.values()) - {own, MESH_SIZES["32k"]}:
-            expected = f"a map on fsLR-32k, or on the mesh of the analysis ({own:,} vertices)"
-            found = f"{max(other):,} vertices a hemisphere"
-            yield Problem(path, expected, found, "Resample it to fsLR-32k.")
 
 
 def _other_sessions(

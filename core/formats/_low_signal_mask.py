@@ -9,18 +9,17 @@ from pfmap.core._arrays import Mask
 from pfmap.core._errors import InputError, Problem
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core.formats._cifti import open_cifti
-from pfmap.core.formats._templates import MESH_SIZES, labels_on_nodes
+from pfmap.core.formats._templates import check_label_mesh, labels_on_nodes
 from pfmap.core.surface._mesh import Anatomy
 
 
 def check_low_signal_mask(path: Path, mesh_size: int) -> None:
     """Refuse a mask that does not suit an analysis on `mesh_size` vertices a hemisphere."""
     mask = open_cifti(path)
-    sizes = set(mask.nodes.mesh_sizes.values())
-    if not sizes or sizes - {mesh_size, MESH_SIZES["32k"]}:
-        expected = "a mask of the cortex on fsLR-32k or on the mesh of the analysis"
-        found = f"a mesh of {max(sizes):,} vertices" if sizes else "no vertices"
-        raise InputError(Problem(path, expected, found, "Resample it to fsLR-32k."))
+    if not mask.nodes.mesh_sizes:
+        remedy = "Use a CIFTI file with both hemispheres."
+        raise InputError(Problem(path, "a mask of the cortex", "no vertices", remedy))
+    check_label_mesh(path, mask.nodes, mesh_size)
     if mask.n_maps > 1:
         remedy = "Save the mask in a file of its own."
         raise InputError(Problem(path, "one map", f"{mask.n_maps} maps", remedy))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
 from pfmap.core._arrays import Ints
+from pfmap.core._errors import InputError, Problem
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._parcellation import Parcellation
 from pfmap.core.formats._cifti import open_cifti
@@ -105,6 +106,14 @@ def template_subcortex(voxel_mm: float = 2.0) -> Grayordinates:
     shape = tuple(int(np.ceil(size * 2 / voxel_mm)) for size in atlas.shape)
     codes = resample_nearest(atlas.read_labels(), atlas.affine, affine, shape)
     return Grayordinates.from_segmentation(codes, affine)
+
+
+def check_label_mesh(path: Path, nodes: Grayordinates, mesh_size: int) -> None:
+    """Refuse a map that `labels_on_nodes` cannot carry to `mesh_size` vertices a hemisphere."""
+    if other := set(nodes.mesh_sizes.values()) - {mesh_size, MESH_SIZES["32k"]}:
+        expected = f"a map on fsLR-32k, or on the mesh of the analysis ({mesh_size:,} vertices)"
+        found = f"{max(other):,} vertices a hemisphere"
+        raise InputError(Problem(path, expected, found, "Resample it to fsLR-32k."))
 
 
 def labels_on_nodes(source: Parcellation, nodes: Grayordinates, anatomy: Anatomy) -> Parcellation:
