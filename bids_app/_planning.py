@@ -3,10 +3,10 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
-from importlib.metadata import version
 from pathlib import Path
 
 from pfmap.bids_app._request import Request
+from pfmap.bids_app._version import code_version
 from pfmap.bids_app.analyses._base import GroupJob, Job, Stage
 from pfmap.bids_app.analyses._registry import (
     COMPANIONS,
@@ -79,7 +79,7 @@ def _provenance(
     known = set(files)
     read = {result.analysis for result in stored if not known.isdisjoint(result.files)}
     basis |= {result.key: result.fingerprint for result in stored if result.analysis in read}
-    digest = fingerprint([version("pfmap"), request.seed, settings, files, basis])
+    digest = fingerprint([code_version(), request.seed, settings, files, basis])
     pooled = () if owner.session else tuple(sorted(request.sessions))
     return Provenance(owner, name, tuple(sources), settings, request.seed, digest, basis, pooled)
 

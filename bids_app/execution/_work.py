@@ -6,11 +6,11 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from importlib.metadata import version
 from pathlib import Path
 
 import networkx as nx
 
+from pfmap.bids_app._version import code_version
 from pfmap.bids_app.execution._nodes import label
 from pfmap.core._errors import Problems
 from pfmap.core._owner import Owner
@@ -92,7 +92,7 @@ class _Expand(PluginBase):  # type: ignore[misc]
 
 def work_folder(work_dir: Path, workflow: Workflow) -> Path:
     """Where an owner works. The cache cannot see changes of code, so each version has its own."""
-    return work_dir / node_name("pfmap", version("pfmap")) / str(workflow.name)
+    return work_dir / node_name("pfmap", code_version()) / str(workflow.name)
 
 
 def expand(owner: Owner, workflow: Workflow, work_dir: Path, output_dir: Path) -> Work:

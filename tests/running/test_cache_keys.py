@@ -1,6 +1,9 @@
 """What makes a step's result stale, and what does not."""
 
 import os
+import shutil
+import subprocess
+import sys
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,9 +12,10 @@ import pytest
 from pfmap.bids_app._config import make_request
 from pfmap.bids_app._parser import parse_command
 from pfmap.bids_app._planning import _provenance, _recorded
+from pfmap.bids_app._version import code_version
 from pfmap.bids_app.analyses._base import Stage
 from pfmap.bids_app.execution._nodes import is_reusable, run_node
-from pfmap.bids_app.execution._work import expand
+from pfmap.bids_app.execution._work import expand, work_folder
 from pfmap.bids_app.inputs._study import Study
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._inputs import BoldRun, BoldVolume
@@ -22,7 +26,7 @@ from pfmap.core.formats._reference_run import ReferenceRun
 from pfmap.interfaces._base import fingerprint
 from pfmap.interfaces._nipype import Workflow
 from pfmap.workflows._nodes import step_node
-from tests.running.toy import Read
+from tests.running.toy import ROOT, Read
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,29 @@ def test_a_result_is_known_by_its_seed_settings_files_and_basis(tmp_path):
     others = [key("--random-seed", "1"), key("--graph-trials", "7"), key(upstream={"a": first})]
     (tmp_path / "number").write_text("22")
     assert len({each.fingerprint for each in (first, *others, key())}) == 5
+
+
+def test_other_code_of_the_same_version_works_in_another_folder(tmp_path):
+    """As when pfmap is installed from two commits."""
+    for package in ("bids_app", "workflows", "interfaces", "core"):
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / package, tmp_path / "pfmap" / package, ignore=ignore)
+
+    def version():
+        script = "from pfmap.bids_app._version import code_version; print(code_version())"
+        command = [sys.executable, "-c", script]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
+
+    # Python's caches and an editor's files are not code.
+    (tmp_path / "pfmap/core/naming/data/.rules.toml.swp").touch()
+    seen = [version()]
+    assert version() == seen[0] == code_version()
+    for name in ("core/graph/_tiles.py", "core/naming/data/rules.toml"):
+        with (tmp_path / "pfmap" / name).open("a") as stream:
+            stream.write("# changed\n")
+        seen.append(version())
+    assert len(set(seen)) == 3
+    assert work_folder(tmp_path, Workflow("w")).parent.name.endswith(seen[0].partition("+")[2])
 
 
 def keys_of(runs):

@@ -119,7 +119,7 @@ def main(words):
     # These steps have no kernels to prepare for.
     _local._share_libraries = lambda: None
     if other := os.environ.get("TOY_VERSION"):
-        _planning.version = _work.version = lambda package: other
+        _planning.code_version = _work.code_version = lambda: other
     return _cli.main([*words, *(() if "--analyses" in words else ("--analyses", "subnetworks"))])
 
 
