@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the image, and maps a simulated participant in it as a cluster would: as an unknown user,
-# offline, with nothing writable but the output. Needs root, buildah, podman and mmdebstrap, but
+# offline, on a read-only root, home and input. Needs root, buildah, podman and mmdebstrap, but
 # neither a Docker engine nor a registry. Run by `make test-image`.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
@@ -17,23 +17,37 @@ podman "${store[@]}" import --quiet "$scratch/base.tar" localhost/base
 buildah "${store[@]}" bud --isolation chroot --pull-never --build-arg BASE=localhost/base \
   --volume /etc/ssl/certs/ca-certificates.crt:/run/host.crt:ro --build-arg PIP_CERT=/run/host.crt \
   --tag localhost/pfmap .
-entry=$(buildah "${store[@]}" inspect --type image \
-  --format '{{index .OCIv1.Config.Entrypoint 0}}' localhost/pfmap)
-container=$(buildah "${store[@]}" from --pull-never localhost/pfmap)
-
-rm -rf "$scratch"/{data,out,empty}
-mkdir -m 777 "$scratch"/{data,out,empty}
-inside() {
-  unshare --net buildah "${store[@]}" run --isolation chroot --user 54321:54321 --env HOME=/home \
-    --volume "$scratch/empty:/home:ro" --volume "$scratch/empty:/tmp:ro" \
-    --volume "$scratch/empty:/var/tmp:ro" --volume "$scratch/out:/out" "$@"
+config() {
+  buildah "${store[@]}" inspect --type image \
+    --format "{{range .OCIv1.Config.$1}}{{println .}}{{end}}" localhost/pfmap
 }
-inside --volume "$scratch/data:/data" --env NUMBA_CACHE_DIR=/data/.cache "$container" -- python -c "
+entry=$(config Entrypoint)
+environment=$(config Env)
+root=$(buildah "${store[@]}" mount "$(buildah "${store[@]}" from --pull-never localhost/pfmap)")
+
+rm -rf "$scratch"/{data,out}
+mkdir -m 777 "$scratch"/{data,out} "$root"/{data,out}
+# What `docker run --read-only --network none --user 54321` sets up, which Buildah cannot.
+enter() {
+  mount --bind -o ro "$root" "$root"
+  mount --bind -o "$1" "$scratch/data" "$root/data"
+  mount --bind "$scratch/out" "$root/out"
+  mount -t proc proc "$root/proc"
+  mount --rbind /dev "$root/dev"
+  mount -t tmpfs -o size=64m shm "$root/dev/shm"
+  exec chroot --userspec 54321:54321 "$root" env -i -C /tmp HOME=/ $environment "${@:2}"
+}
+export -f enter
+export root scratch environment
+inside() { unshare --net --mount bash -euc 'enter "$@"' enter "$@"; }
+
+inside ro sh -c 'for folder in / /tmp /var/tmp /data; do [ ! -w $folder ] || exit 1; done'
+inside rw NUMBA_CACHE_DIR=/data/.cache python -c "
 from pathlib import Path
 from pfmap.core.formats._simulated import simulate_study
 simulate_study(Path('/data'), runs=1)"
 pfmap() {
-  inside --volume "$scratch/data:/data:ro" "$container" -- "$entry" /data /out "$@" \
+  inside ro "$entry" /data /out "$@" \
     --analyses networks --graph-trials 1 --graph-network-densities 0.5 --nprocs 2
 }
 pfmap participant --dry-run
@@ -45,8 +59,7 @@ map=$(ls "$scratch"/out/sub-01/func/*_seg-networks_dseg.dlabel.nii)
 [ "$(stat -c %u "$map")" = 54321 ]
 [ -s "$scratch/out/sub-01.html" ]
 [ -s "$scratch/out/group.html" ]
-# Kernels were compiled into the work folder, and the user wrote nothing into the image.
+# Kernels were compiled into the work folder.
 [ -n "$(find "$scratch/out/.work/cache" -name '*.nbc')" ]
-[ -z "$(find "$(buildah "${store[@]}" mount "$container")" -uid 54321)" ]
 podman "${store[@]}" images localhost/pfmap
 echo "The image mapped a participant as user 54321."
