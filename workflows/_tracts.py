@@ -24,6 +24,8 @@ from pfmap.workflows._nodes import step_node
 _FITTING = ("model", "shell", "b0_threshold", "crossing_p", "min_fa", "gradient_check")
 _TRACKING = ("samples", "step", "max_length", "max_angle", "min_visits", "saved_streamlines")
 _MAPPING = ("threshold", "short_loop_exclusive")
+# For the coordinates of one voxel on their way to another space.
+_WARP_BYTES = 130
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class TractsSize:
     profiled: seeds with a profile. entries: values in all their profiles.
     names: columns of the seed map. volumes: of the scans, or bedpostX's samples.
     fitted: the volumes that the model uses. imported: lines of probtrackx2's matrix, or steps of
-    the streamlines that meet a seed. in_seeds: those of the steps in one. source_gb: of a .tck.
+    the streamlines that meet a seed. entering: their entries into one. source_gb: of a .tck.
     """
 
     voxels: int
@@ -47,7 +49,7 @@ class TractsSize:
     volumes: int = 0
     fitted: int = 0
     imported: int = 0
-    in_seeds: int = 0
+    entering: int = 0
     source_gb: float = 0.0
 
     @property
@@ -57,8 +59,8 @@ class TractsSize:
 
     @property
     def maps_gb(self) -> float:
-        """Coordinates, or a volume for each name, on the larger grid."""
-        return max(self.voxels, self.template_voxels) * max(130, 4.5 * self.names) / 2**30
+        """A volume for each name on the larger grid, empty away from the seeds."""
+        return max(self.voxels, self.template_voxels) * max(60, 2 * self.names) / 2**30
 
     @property
     def spectral_gb(self) -> float:
@@ -80,7 +82,7 @@ def init_tracts_wf(
     regions = step_node(
         PrepareRegions(files=files, table=settings.table),
         "regions",
-        gb=130 * size.voxels / 2**30,
+        gb=_WARP_BYTES * size.voxels / 2**30,
         minutes=0.1,
     )
     common = {"owner": owner, "files": files, "profile_seeds": spectral.seeds}
@@ -91,7 +93,7 @@ def init_tracts_wf(
         held = (
             24 * size.imported
             if files.kind == "probtrackx"
-            else 13 * size.imported + 60 * size.in_seeds
+            else 5 * size.imported + 60 * size.entering
         )
         gb = 0.1 + 2 * size.profiles_gb + held / 2**30
         minutes = 0.2 + size.source_gb / 2 + size.imported / 1e8
@@ -101,11 +103,11 @@ def init_tracts_wf(
         # A fibre takes 16 bytes, and is held mapped and as the kernel's copy.
         fibre_count = size.volumes // 3 if files.kind == "bedpostx" else 3
         gb = 2 * size.profiles_gb + size.brain * (32 * fibre_count + 100 + 25 * threads) / 2**30
-        minutes = size.seeds * settings.samples / 1e7
+        minutes = size.seeds * settings.samples * size.brain ** (1 / 3) / settings.step / 1.3e9
         connect = step_node(track, "track", gb=gb, threads=threads, minutes=minutes)
         fibres = _fibres_node(files, settings, size)
         describe = step_node(
-            DescribeFibres(owner=owner, files=files), "describe", gb=size.maps_gb / 2, minutes=0.1
+            DescribeFibres(owner=owner, files=files), "describe", gb=size.maps_gb, minutes=0.1
         )
         workflow.connect(
             [
@@ -115,7 +117,8 @@ def init_tracts_wf(
             ]
         )
     placing = PlaceTracts(owner=owner, template=files.template, profile_seeds=spectral.seeds)
-    place = step_node(placing, "place", gb=2.4 * size.profiles_gb + size.maps_gb, minutes=0.2)
+    gb = 2.4 * size.profiles_gb + _WARP_BYTES * size.template_voxels / 2**30
+    place = step_node(placing, "place", gb=gb, minutes=0.2)
     mapping = MapTracts(owner=owner, files=files, settings=settings.only(*_MAPPING))
     maps = step_node(mapping, "map", gb=size.maps_gb, minutes=0.2)
     own = SpectralSettings(spectral.seeds, spectral.k_range, spectral.downsample, spectral.starts)

@@ -35,9 +35,9 @@ def person_size(
     elif files.source and files.kind == "tck":
         # Any share of a tractogram may meet the seeds, and its steps may have any length.
         sample, times = sample_tck(files.source)
-        steps, inside, entering = (times * n for n in seed_traffic(sample, regions, settings))
+        steps, entering = (times * n for n in seed_traffic(sample, regions, settings))
         source_gb, samples = files.source.stat().st_size / 2**30, entering / size.seeds
-        size = replace(size, imported=round(steps), in_seeds=round(inside), source_gb=source_gb)
+        size = replace(size, imported=round(steps), entering=round(entering), source_gb=source_gb)
     entries = size.profiled * _entries_per_seed(brain, samples, settings.min_visits)
     return replace(size, brain=brain, entries=entries)
 
@@ -45,7 +45,8 @@ def person_size(
 def _entries_per_seed(brain: int, samples: float, min_visits: float) -> int:
     """About how many of `brain` voxels enter a seed's profile, as measured on real scans.
 
-    The number grows with the samples until a single visit no longer passes `min_visits`.
+    The number is greatest just before a single visit no longer passes `min_visits`.
     """
-    samples = min(samples, 100 / max(min_visits, 1e-9))
-    return min(brain, round(0.27 * math.sqrt(samples * brain)))
+    fewest = max(1, math.ceil(samples * min_visits / 100 - 1e-9))
+    spread = math.sqrt(samples / fewest) * (0.62 + 0.38 / fewest)
+    return min(brain, round(1.9 * spread * math.cbrt(brain)))

@@ -1,5 +1,6 @@
 """Connections from streamlines or matrices that another program made."""
 
+from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -14,7 +15,7 @@ from pfmap.core.tracking._grid import Grid
 from pfmap.core.tracking._kernels import tally_passing
 from pfmap.core.tracking._regions import BrainProfiles, Regions
 
-_STREAMLINES_AT_ONCE = 10_000
+_STREAMLINES_AT_ONCE, _STEPS_AT_ONCE = 10_000, 2**22
 
 
 def count_streamlines(
@@ -29,22 +30,18 @@ def count_streamlines(
     grid, seeds = regions.grid, regions.seeds()
     step_mm = settings.step * float(grid.zooms.min())
     seed_of = grid.rows(seeds.voxels).ravel()
-    parts = list(_seed_paths(streamlines, grid, seed_of, step_mm))
-    flat = np.concatenate([np.zeros(0, np.int32), *(voxels for voxels, _ in parts)])
-    ends = np.cumsum(np.concatenate([[0], *(lengths for _, lengths in parts)]))
+    paths, spans, count = _passages(_seed_paths(streamlines, grid, seed_of, step_mm), seed_of)
+    met = seed_of[paths[spans[:, 1]]]
+    order = np.argsort(met, kind="stable")
+    bounds = np.cumsum([0, *np.bincount(met, minlength=len(seeds.voxels))])
     visited = np.zeros(len(seed_of), bool)
-    visited[flat] = True
-    paths = (np.cumsum(visited, dtype=np.int32) - 1)[flat]
-    # One entry for each seed voxel and streamline, at the point where they first meet.
-    at = np.flatnonzero((seed_of >= 0)[flat])
-    line = np.searchsorted(ends, at, side="right") - 1
-    _, first = np.unique(seed_of[flat[at]].astype(np.int64) * len(ends) + line, return_index=True)
-    at, line = at[first], line[first]
-    spans = np.column_stack([ends[line], at, ends[line + 1]]).astype(np.int64)
-    bounds = np.searchsorted(seed_of[flat[at]], np.arange(len(seeds.voxels) + 1))
+    visited[paths] = True
+    rows = np.cumsum(visited, dtype=np.int32) - 1
+    for part in np.array_split(paths, 1 + len(paths) // _STEPS_AT_ONCE):
+        part[:] = rows[part]
 
     def counter(row: int, target: Ints, visits: Ints, hits: Ints) -> tuple[int, int]:
-        own = spans[bounds[row] : bounds[row + 1]]
+        own = spans[order[bounds[row] : bounds[row + 1]]]
         tally_passing(paths, own, target, visits, hits)
         return len(own), int(np.sum(own[:, 2] - own[:, 0] - 1))
 
@@ -57,24 +54,39 @@ def count_streamlines(
         min_visits=settings.min_visits,
         threads=threads,
     )
-    return replace(found, streamlines=len(ends) - 1)
+    return replace(found, streamlines=count)
+
+
+def _passages(batches: Iterable[tuple[Ints, Ints]], seed_of: Ints) -> tuple[Ints, Ints, int]:
+    """All flat voxels end to end, (n, 3) places in them, and the number of streamlines.
+
+    Each pair of a seed voxel and a streamline has a row: its start, their first meeting, its end.
+    """
+    # These grow in place, where joining arrays would hold them twice.
+    steps, spans, count = array("i"), array("q"), 0
+    for flat, lengths in batches:
+        ends, at = np.cumsum([0, *lengths]), np.flatnonzero(seed_of[flat] >= 0)
+        line = np.searchsorted(ends, at, side="right") - 1
+        pair = seed_of[flat[at]].astype(np.int64) * len(ends) + line
+        first = np.unique(pair, return_index=True)[1]
+        found = np.column_stack([ends[line[first]], at[first], ends[line[first] + 1]])
+        spans.frombytes((len(steps) + found).astype(np.int64).tobytes())
+        steps.frombytes(flat.tobytes())
+        count += len(lengths)
+    return np.frombuffer(steps, np.int32), np.frombuffer(spans, np.int64).reshape(-1, 3), count
 
 
 def seed_traffic(
     streamlines: Iterable[Floats], regions: Regions, settings: TractsSettings
-) -> tuple[int, int, int]:
-    """What `count_streamlines` holds of those that meet a seed.
-
-    Their steps, those of the steps that lie in seeds, and their entries into seed voxels.
-    """
+) -> tuple[int, int]:
+    """What `count_streamlines` holds of those that meet a seed: steps, and entries into seeds."""
     grid = regions.grid
     seed_of = grid.rows(regions.seeds().voxels).ravel()
-    steps = inside = entries = 0
+    steps = entries = 0
     for flat, _ in _seed_paths(streamlines, grid, seed_of, settings.step * grid.zooms.min()):
-        seeded = seed_of[flat] >= 0
-        steps, inside = steps + len(flat), inside + int(seeded.sum())
-        entries += int(np.sum(seeded & (np.diff(flat, prepend=-1) != 0)))
-    return steps, inside, entries
+        steps += len(flat)
+        entries += int(np.sum((seed_of[flat] >= 0) & (np.diff(flat, prepend=-1) != 0)))
+    return steps, entries
 
 
 def _seed_paths(

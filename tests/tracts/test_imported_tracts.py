@@ -10,10 +10,11 @@ from pfmap.core.formats._stored_tracts import read_label_map
 from pfmap.core.formats._tck import sample_tck, tck_bytes
 from pfmap.core.settings._tracts import TractsSettings
 from pfmap.core.simulate._diffusion_tubes import tube_phantom
-from pfmap.core.tracking._imported import seed_traffic
+from pfmap.core.tracking import _imported
+from pfmap.core.tracking._imported import count_streamlines, seed_traffic
 from pfmap.core.tracking._tracker import sample_streamlines
 from tests.tracts.phantoms import WIRING, fit, write_person
-from tests.tracts.test_tracker import GRID, scene
+from tests.tracts.test_tracker import GRID, LEGEND, scene
 
 
 def write_matrix(folder, grid, seeds, voxels, counts):
@@ -42,7 +43,7 @@ def test_a_matrix_is_read_in_parts_and_its_size_is_foreseen(tmp_path, monkeypatc
 
 @pytest.mark.parametrize("order", ["LE", "BE"])
 def test_a_tractogram_is_sampled_from_end_to_end(tmp_path, order):
-    """As when bundles are joined: only the last quarter meets the seed, in two of 41 steps."""
+    """As when bundles are joined: only the last quarter meets the seed, once in 41 steps."""
     through = np.column_stack([np.full(201, 8), np.linspace(0.2, 40.2, 201), np.full(201, 8)])
     content = tck_bytes([through - [8, 0, 8]] * 6000 + [through] * 2000)
     if order == "BE":
@@ -53,7 +54,30 @@ def test_a_tractogram_is_sampled_from_end_to_end(tmp_path, order):
     sample, times = sample_tck(tmp_path / "a.tck")
     assert times > 3 and all(np.allclose(line[:, 1], through[:, 1]) for line in sample)
     traffic = times * np.array(seed_traffic(sample, scene()[1], TractsSettings()))
-    assert traffic == pytest.approx([41 * 2000, 2 * 2000, 2000], rel=0.05)
+    assert traffic == pytest.approx([41 * 2000, 2000], rel=0.05)
+
+
+@pytest.mark.parametrize("at_once", [7, 10_000])
+def test_streamlines_count_once_for_each_seed_voxel_that_they_cross(monkeypatch, at_once):
+    """Walks from voxel to voxel, which cross several seeds and come back to them."""
+    monkeypatch.setattr(_imported, "_STREAMLINES_AT_ONCE", at_once)
+    monkeypatch.setattr(_imported, "_STEPS_AT_ONCE", at_once)
+    rng, regions = np.random.default_rng(0), scene()[1]
+    regions.labels[3:6, 6:9, 3:6] = LEGEND.label("seed", 0)
+    moves = np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1]])
+    start = np.array([4, 4, 1])
+    walks = [np.clip(start + rng.choice(moves, 30).cumsum(0), 0, [8, 29, 8]) for _ in range(300)]
+    found = count_streamlines([2.0 * walk for walk in walks], regions, TractsSettings())
+    passing = [[(walk == seed).all(1).any() for walk in walks] for seed in found.seeds.voxels]
+    reached = [[label in regions.labels[tuple(walk.T)] for label in (1, 2)] for walk in walks]
+    expected = [np.mean(reached, axis=0, where=np.c_[own]) for own in passing]
+    assert found.seeds.probabilities[:, :2] == pytest.approx(np.array(expected))
+    assert found.streamlines == np.any(passing, axis=0).sum() < 300
+
+
+def test_streamlines_that_meet_no_seed_count_for_nothing():
+    found = count_streamlines([np.array([[0.0, 0, 0], [0, 50, 0]])], scene()[1], TractsSettings())
+    assert found.streamlines == 0 and not found.seeds.probabilities.any()
 
 
 @pytest.mark.slow
