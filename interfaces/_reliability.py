@@ -17,6 +17,7 @@ from pfmap.core.formats._stored import StoredResult
 from pfmap.core.formats._work import load
 from pfmap.core.graph._communities import Communities, map_communities
 from pfmap.core.graph._forbidden import ForbiddenPairs
+from pfmap.core.graph._infomap import return_heap
 from pfmap.core.graph._subnetworks import community_map
 from pfmap.core.naming import _reliability_account as account
 from pfmap.core.naming._reliability import dice_table, stability, subsamples
@@ -51,6 +52,7 @@ class MapSubsamples(Step):
                 seed=seed,
                 threads=self.threads,
             ).labels
+            return_heap()
         return {"draws": self.save("draws", {minutes: labels} if stretches else {})}
 
 

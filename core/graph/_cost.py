@@ -7,7 +7,12 @@ from pfmap.core.graph._communities import DENSE_AT_ONCE
 from pfmap.core.graph._infomap import infomap_bytes
 from pfmap.core.graph._reduction import LARGEST_SHARE
 from pfmap.core.graph._selection import LINK, capacity
-from pfmap.core.graph._strongest import SPARSE, candidates_per_node, connections_per_node
+from pfmap.core.graph._strongest import (
+    FALLBACK_ROWS,
+    SPARSE,
+    candidates_per_node,
+    connections_per_node,
+)
 from pfmap.core.graph._tiles import TILE
 from pfmap.core.settings._graph import GraphSettings
 
@@ -23,6 +28,8 @@ _USUAL_SCREEN_SHARE = 0.5
 _USUAL_DENSE_SHARE = 0.8
 # For the small arrays that are not counted.
 _MARGIN = 1.15
+# The first run compiles the kernels.
+_COMPILER_GB = 0.2
 
 
 class Cost(NamedTuple):
@@ -38,11 +45,12 @@ def ranking_cost(nodes: int, frames: int, density: float, threads: int) -> Cost:
     series, scratch = 4 * nodes * frames, 4 * threads * tile * (2 * frames + tile)
     candidates = LINK.itemsize * nodes * capacity(candidates_per_node(nodes, density))
     # The series lies beside its reduced copy at first, and beside the candidates at last.
-    size = series + max(LARGEST_SHARE * series, candidates) + scratch
+    fallback = 2 * LINK.itemsize * FALLBACK_ROWS * nodes
+    size = series + max(LARGEST_SHARE * series, candidates + fallback) + scratch
     share = _USUAL_DENSE_SHARE if density > SPARSE else _USUAL_SCREEN_SHARE
     seconds = nodes**2 / 2 * (share * frames / _PRODUCTS_PER_SECOND + _SECONDS_PER_OFFER)
     seconds += candidates / LINK.itemsize * _SECONDS_PER_CANDIDATE
-    return Cost(_MARGIN * size / 2**30, seconds / 60)
+    return Cost(_COMPILER_GB + _MARGIN * size / 2**30, seconds / 60)
 
 
 def communities_cost(

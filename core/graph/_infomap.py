@@ -1,5 +1,7 @@
 """Two-level Infomap on a list of undirected edges (Rosvall and Bergstrom 2008)."""
 
+import ctypes
+import sys
 import threading
 
 import infomap
@@ -53,6 +55,12 @@ def run_infomap(
     alone = np.flatnonzero(modules < 0)
     modules[alone] = modules.max() + 1 + np.arange(len(alone))
     return renumber(modules)
+
+
+def return_heap() -> None:
+    """Give back what Infomap has freed. glibc keeps it, where large arrays cannot use it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def renumber(modules: NDArray[np.integer]) -> NDArray[np.int32]:

@@ -26,7 +26,7 @@ SPARSE = 0.1
 _SCREEN_LOSS = 0.005
 _CANDIDATES_PER_LINK = 3
 _DENSE_ERROR = 2e-6
-_FALLBACK_ROWS = 256
+FALLBACK_ROWS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +103,9 @@ def _exact_links(
     """Rescore; a node whose candidates cannot vouch for it is correlated with all nodes in full."""
     links, certain = rescore(unit, np.arange(len(candidates)), candidates, keep, pool)
     doubtful = np.flatnonzero(~certain)
-    for start in range(0, len(doubtful), _FALLBACK_ROWS):
-        nodes = doubtful[start : start + _FALLBACK_ROWS]
+    for start in range(0, len(doubtful), FALLBACK_ROWS):
+        nodes = doubtful[start : start + FALLBACK_ROWS]
         everyone = all_products(unit, forbidden, nodes, pool)
         links[nodes] = rescore(unit, nodes, everyone, keep, pool)[0]
+        del everyone
     return links

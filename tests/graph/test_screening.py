@@ -32,7 +32,7 @@ def fallen_back(monkeypatch):
         return original(unit, forbidden, doubtful, pool)
 
     monkeypatch.setattr(_strongest, "all_products", record)
-    monkeypatch.setattr(_strongest, "_FALLBACK_ROWS", 16)
+    monkeypatch.setattr(_strongest, "FALLBACK_ROWS", 16)
     return nodes
 
 
