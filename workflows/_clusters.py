@@ -11,6 +11,7 @@ from pfmap.core.denoise._recipe import Recipe
 from pfmap.core.formats._grid_sampling import Sampling
 from pfmap.core.formats._nifti import open_volume
 from pfmap.core.formats._rois import RegionChoice
+from pfmap.core.formats._tissue_signals import tissue_rows
 from pfmap.core.parcellate._division import Plan
 from pfmap.core.parcellate._profiles import peak_gb
 from pfmap.core.settings._clusters import ClustersSettings
@@ -37,13 +38,12 @@ def _sampling(run: BoldRun, recipe: Recipe, settings: ClustersSettings) -> Sampl
     return Sampling(settings.roi_voxel, settings.target_voxel, fwhm, recipe.name != "xia")
 
 
-def _nodes_read(run: BoldRun) -> int:
-    if run.volume is None:
-        return run.n_nodes
-    voxel_mm3 = voxel_sizes(open_volume(run.volume.bold).affine).prod()
-    voxels = int(_MASK_MM3 / voxel_mm3)
-    # Beside CIFTI, a volume gives only the tissues' signals.
-    return voxels if run.kind == "volume" else max(run.n_nodes, voxels // 3)
+def _series_held(run: BoldRun, recipe: Recipe) -> int:
+    """The tissues' signals are read first, and mostly freed before the run is resampled."""
+    nodes = run.n_nodes
+    if run.kind == "volume" and run.volume:
+        nodes = int(_MASK_MM3 / voxel_sizes(open_volume(run.volume.bold).affine).prod())
+    return max(round(3.5 * nodes), tissue_rows(run, recipe))
 
 
 def _components(run: BoldRun, recipe: Recipe) -> int:
@@ -73,7 +73,7 @@ def _divide_rois(
     splits, nodes = min(plan.splits, 2 ** min(units, 20)), {}
     for roi, size in sizes.items():
         minutes = (0.1 + splits / 100 * (0.5 + plan.starts / 200)) * (size / 600) ** 2
-        step, gb = DivideRoi(roi=roi, plan=plan), 0.2 + 1.1 * peak_gb(size, splits)
+        step, gb = DivideRoi(roi=roi, plan=plan), 0.2 + 1.3 * peak_gb(size, splits, units)
         divide = nodes[roi] = step_node(
             step, f"kmeans_{roi}", gb=gb, threads=threads, minutes=minutes
         )
@@ -108,8 +108,8 @@ def init_clusters_wf(
     for run, recipe in zip(runs, recipes, strict=True):
         sampling = _sampling(run, recipe, settings)
         step = CompactRun(recipe=recipe, choice=choice, sampling=sampling, halve=halve)
-        size = SeriesSize(_nodes_read(run), run.n_frames)
-        node = step_node(step, f"compact_{run.label}", gb=0.4 + 3.5 * size.gb, minutes=size.gb)
+        gb = SeriesSize(_series_held(run, recipe), run.n_frames).gb
+        node = step_node(step, f"compact_{run.label}", gb=0.4 + gb, minutes=gb / 3)
         connect_run(workflow, node, run, recipe, seed)
         compacted.append((node, "compact"))
     store = StoreConnectivity(owner=owner, recipes=recipes, sampling=sampling)

@@ -9,7 +9,7 @@ from pfmap.core.formats._publishing import Provenance
 from pfmap.interfaces._base import Step
 from pfmap.interfaces._nipype import Node, Workflow
 from pfmap.interfaces._publish import Publish
-from pfmap.workflows._nodes import gather, node_name, step_node
+from pfmap.workflows._nodes import gather, node_name, trivial_node
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,7 @@ def init_owner_wf(plan: Plan, output_dir: Path) -> Workflow:
             node.interface.label = f"{plan.owner.prefix} {analysis} {node.name}"
         step = Publish(output_dir=str(output_dir), provenance=provenance)
         step.label = f"{plan.owner.prefix} {analysis} publish"
-        publish = publishers[analysis] = step_node(step, f"{analysis}_publish", gb=0, minutes=0)
-        publish.run_without_submitting = True
+        publish = publishers[analysis] = trivial_node(step, f"{analysis}_publish")
         staged = [(stage, f"{name}.staged") for name, _ in steps(stage)]
         workflow.connect(gather(workflow, f"{analysis}_staged", staged), "out", publish, "folders")
         if needed:

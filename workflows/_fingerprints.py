@@ -8,7 +8,7 @@ from pfmap.core.formats._stored import StoredResult
 from pfmap.core.settings._clusters import ClustersSettings
 from pfmap.interfaces._fingerprints import DescribeSubregions, FindParcellations
 from pfmap.interfaces._nipype import Workflow
-from pfmap.workflows._nodes import SeriesSize, ports, step_node
+from pfmap.workflows._nodes import SeriesSize, ports, step_node, trivial_node
 
 
 def init_fingerprints_wf(
@@ -16,14 +16,17 @@ def init_fingerprints_wf(
     resting: Mapping[str, Path],
     tracts: Sequence[StoredResult],
     tract_voxels: int,
+    profile_entries: int,
     settings: ClustersSettings,
     seed: int,
     threads: int,
 ) -> Workflow:
-    """Input: `published`, the records of the group's other stages, which it waits for."""
+    """Input: `published`, the records of the group's other stages, which it waits for.
+
+    tract_voxels: of the template. profile_entries: in the largest person's profiles.
+    """
     workflow, inputnode = Workflow("fingerprints"), ports("inputnode", "published")
-    listing = step_node(find, "find", gb=0, minutes=0)
-    listing.run_without_submitting = True
+    listing = trivial_node(find, "find")
     step = DescribeSubregions(
         resting=resting,
         tracts=tracts,
@@ -33,9 +36,9 @@ def init_fingerprints_wf(
     )
     most = settings.k_range[1]
     subregions = most * (len(settings.rois) + len(settings.parcellations) + 2)
-    # Of each person, only row numbers are held.
-    gb = 0.25 + 0.1 * threads + SeriesSize(70_000, 2 * len(resting)).gb
-    gb += bool(tracts) * 1.0 + SeriesSize(tract_voxels, 3 * subregions).gb
+    # Of each person, only row numbers are held; profiles are read one person at a time.
+    gb = 0.25 + 0.1 * threads * bool(resting) + SeriesSize(70_000, 2 * len(resting)).gb
+    gb += (11 * tract_voxels * subregions + 20 * profile_entries) / 2**30
     minutes = 0.5 + 0.01 * len(resting) + 0.15 * len(tracts)
     describe = step_node(step, "describe", gb=gb, threads=threads, minutes=minutes)
     workflow.connect(inputnode, "published", listing, "published")

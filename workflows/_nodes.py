@@ -41,6 +41,13 @@ def step_node(step: Step, name: str, *, gb: float, threads: int = 1, minutes: fl
     return node
 
 
+def trivial_node(step: Step, name: str) -> Node:
+    """Wrap a step that takes less than starting a job would. It runs inside the command."""
+    node = step_node(step, name, gb=0, minutes=0)
+    node.run_without_submitting = True
+    return node
+
+
 def ports(name: str, *fields: str) -> Node:
     """An `inputnode` or `outputnode`."""
     return Node(IdentityInterface(fields=list(fields)), name=name)

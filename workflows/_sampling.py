@@ -13,7 +13,7 @@ from pfmap.core.settings._surface import SurfaceSettings
 from pfmap.interfaces._anatomy import PrepareAnatomy
 from pfmap.interfaces._nipype import Workflow
 from pfmap.interfaces._sampling import PlanSampling, ReportSampling, SampleRun
-from pfmap.workflows._nodes import SeriesSize, gather, ports, step_node
+from pfmap.workflows._nodes import SeriesSize, gather, ports, step_node, trivial_node
 
 
 def init_anatomy_wf(files: AnatomyFiles, reference: BoldRun, settings: SurfaceSettings) -> Workflow:
@@ -30,7 +30,8 @@ def init_anatomy_wf(files: AnatomyFiles, reference: BoldRun, settings: SurfaceSe
 
 def _route_gb(way: Way) -> float:
     """What it takes to build a route: mostly a matter of the source mesh's size."""
-    return 0.1 * bool(way.grid) + 0.5 * (way.mesh in ("native", "fsaverage"))
+    fine = way.mesh in ("native", "fsaverage")
+    return 0.1 + 0.5 * fine if way.grid else 0.2 * fine
 
 
 def init_sampling_wf(
@@ -75,9 +76,7 @@ def init_sampling_wf(
         workflow.connect(samplers[-1], "sampled", outputnode, f"run{index}")
 
     if owner:
-        report = step_node(
-            ReportSampling(settings=settings, owner=owner), "report", gb=0.05, minutes=0.1
-        )
+        report = trivial_node(ReportSampling(settings=settings, owner=owner), "report")
         records = gather(workflow, "gather_records", [(node, "record") for node in samplers])
         workflow.connect(
             [(plan, report, [("plan", "plan")]), (records, report, [("out", "records")])]

@@ -5,7 +5,7 @@ from pfmap.bids_app.analyses._registry import DEFAULT, ON_REQUEST
 from pfmap.bids_app.inputs._labels import same_label
 from pfmap.interfaces._cohort import DescribeCohort
 from pfmap.interfaces._nipype import Workflow
-from pfmap.workflows._nodes import step_node
+from pfmap.workflows._nodes import trivial_node
 
 
 def _group(job: GroupJob) -> Stage:
@@ -18,7 +18,7 @@ def _group(job: GroupJob) -> Stage:
     analyses = [name for name in job.analyses if name in DEFAULT + ON_REQUEST]
     workflow = Workflow("cohort")
     step = DescribeCohort(stored=job.stored, expected=expected, analyses=analyses)
-    workflow.add_nodes([step_node(step, "describe", gb=0.05, minutes=0.1)])
+    workflow.add_nodes([trivial_node(step, "describe")])
     return Stage(workflow)
 
 

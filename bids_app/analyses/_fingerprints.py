@@ -8,7 +8,7 @@ from pfmap.core._errors import Problem, Problems
 from pfmap.core.formats._atlas import read_atlas
 from pfmap.core.formats._parcels import ParcelFile, read_targets
 from pfmap.core.formats._rois import file_label
-from pfmap.core.formats._stored_tracts import has_template, read_tracts
+from pfmap.core.formats._stored_tracts import has_template, profile_entries, read_tracts
 from pfmap.core.settings._clusters import ClustersSettings
 from pfmap.interfaces._fingerprints import FindParcellations
 from pfmap.workflows._fingerprints import init_fingerprints_wf
@@ -41,7 +41,10 @@ def _group(job: GroupJob) -> Stage | None:
     voxels = math.prod(read_tracts(tracts[0]).placement.seeds.grid.shape) if tracts else 0
     output_dir = str(job.study.request.output_dir)
     find = FindParcellations(output_dir=output_dir, analyses=analyses, given=_given(settings))
-    workflow = init_fingerprints_wf(find, resting, tracts, voxels, settings, job.seed, job.threads)
+    entries = max(map(profile_entries, tracts), default=0)
+    workflow = init_fingerprints_wf(
+        find, resting, tracts, voxels, entries, settings, job.seed, job.threads
+    )
     profiles = [path for result in tracts for path in result.find_all("connectivity", ".npz")]
     return Stage(workflow, ("clusters",), [*resting.values(), *profiles])
 

@@ -19,8 +19,8 @@ from pfmap.interfaces._failure import Failure
 from pfmap.interfaces._nipype import Node
 
 log = logging.getLogger("pfmap")
-# Threads, GB and minutes for copying results and writing a report.
-_CLOSING_NEEDS = (1, 1.5, 2.0)
+# For copying results and writing a report, which holds the figures of every session.
+_CLOSING_GB, _SESSION_GB, _CLOSING_MINUTES = 0.6, 0.2, 2.0
 
 
 def submit_ahead(works: Iterable[Work], submitter: Submitter, stop: list[signal.Signals]) -> None:
@@ -39,7 +39,7 @@ def submit_ahead(works: Iterable[Work], submitter: Submitter, stop: list[signal.
                 for work in own:
                     work.finish()
                 continue
-        last += _submit_closing(own[0], closing, numbers, submitter)
+        last += _submit_closing(own, closing, numbers, submitter)
     if last:
         log.info(
             "Submitted, NOT finished: results and reports come when job %s ends. "
@@ -81,12 +81,13 @@ def _submit_nodes(work: Work, submitter: Submitter) -> list[str]:
 
 
 def _submit_closing(
-    work: Work, task: partial[int], numbers: list[str], submitter: Submitter
+    works: list[Work], task: partial[int], numbers: list[str], submitter: Submitter
 ) -> list[str]:
+    work, needs = works[0], (1, _CLOSING_GB + _SESSION_GB * len(works), _CLOSING_MINUTES)
     files = JobFiles(work.folder / "jobs", "report")
     after = ["--dependency=afterany:" + ":".join(numbers)]
     try:
-        return [submitter.submit(files, task, _CLOSING_NEEDS, after)]
+        return [submitter.submit(files, task, needs, after)]
     except (SchedulerError, OSError) as error:
         cause = f"The job that publishes and reports was not accepted: {error}"
         log.error("%s FAILED\n%s", work.owner.prefix, cause)

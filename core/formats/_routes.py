@@ -8,6 +8,7 @@ from scipy import sparse
 from pfmap.core._errors import InputError, Problem
 from pfmap.core._grayordinates import Grayordinates
 from pfmap.core._inputs import BoldRun, BoldVolume
+from pfmap.core.formats._gifti import count_vertices
 from pfmap.core.formats._nifti import open_volume
 from pfmap.core.formats._surfaces import (
     FSAVERAGE_SIZES,
@@ -135,9 +136,9 @@ def source_rows(run: BoldRun) -> int:
     """About how many series sampling holds as read from a run's files, for planning memory."""
     if run.cifti:
         return run.n_nodes
-    # A hemisphere of GIFTI is held as text, as arrays and stacked.
-    rows = 4 * FSAVERAGE_SIZES.get(run.surface_space or "", 150_000) if run.gifti else 0
+    # One file is read at a time. A hemisphere is held as arrays and stacked, beside the other.
+    rows = [3 * count_vertices(path) for path in run.gifti.values()]
     if run.volume:
         voxel_mm3 = abs(np.linalg.det(open_volume(run.volume.bold).affine))
-        rows += int(_SAMPLED_MM3 / voxel_mm3)
-    return rows
+        rows.append(int(_SAMPLED_MM3 / voxel_mm3))
+    return max(rows)

@@ -86,9 +86,10 @@ def _batch(nodes: int, splits: int) -> int:
     return min(splits, max(1, int(_BUDGET_BYTES / (4 * nodes * (2 * nodes + _TILE)))))
 
 
-def peak_gb(nodes: int, splits: int) -> float:
-    """About the most memory that `half_similarities` holds, for any number of units."""
-    columns = _batch(nodes, splits) * (2 * nodes + _TILE) + 3 * _UNITS_AT_ONCE * _TILE + 8 * nodes
+def peak_gb(nodes: int, splits: int, units: int) -> float:
+    """About the most memory that `half_similarities` holds."""
+    blocks = 3 * min(units, _UNITS_AT_ONCE) * _TILE
+    columns = _batch(nodes, splits) * (2 * nodes + _TILE) + blocks + 8 * nodes
     return 4 * nodes * columns / 2**30
 
 
