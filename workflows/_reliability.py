@@ -61,8 +61,10 @@ def _node(
 ) -> Node:
     rank_gb, rank_time = ranking_cost(whole.nodes, frames, graph.density, threads)
     gb, time = communities_cost(whole.nodes, (graph.density,), graph, min(threads, graph.trials))
+    less, more = sorted((rank_gb - SeriesSize(whole.nodes, frames).gb, gb))
     # Reading a stretch of every row maps the whole file, however short the stretch is.
-    peak = 0.3 + whole.gb + max(rank_gb - SeriesSize(whole.nodes, frames).gb, gb)
+    # The heap keeps some of what ranking has freed while Infomap runs.
+    peak = 0.3 + whole.gb + more + 0.7 * less
     step = MapSubsamples(minutes=minutes, count=draws, settings=graph, seed=seed)
     name, total = f"subsamples_{minutes:g}min", draws * (rank_time + time)
     return step_node(step, name, gb=peak, threads=threads, minutes=total)

@@ -26,6 +26,8 @@ _TRACKING = ("samples", "step", "max_length", "max_angle", "min_visits", "saved_
 _MAPPING = ("threshold", "short_loop_exclusive")
 # For the coordinates of one voxel on their way to another space.
 _WARP_BYTES = 130
+# No anisotropy threshold stops its streamlines, so they visit this many times the voxels.
+BEDPOSTX_REACH = 3.3
 
 
 @dataclass(frozen=True)
@@ -100,15 +102,16 @@ def init_tracts_wf(
         connect = step_node(step, "import", gb=gb, threads=threads, minutes=minutes)
     else:
         track = TrackSeeds(settings=settings.only(*_TRACKING), seed=seed, **common)
-        # A fibre takes 16 bytes, and is held mapped and as the kernel's copy.
-        fibre_count = size.volumes // 3 if files.kind == "bedpostx" else 3
-        gb = 2 * size.profiles_gb + size.brain * (32 * fibre_count + 100 + 25 * threads) / 2**30
+        sampled = files.kind == "bedpostx"
+        fibres_gb = 16 * size.brain * (size.volumes // 3 if sampled else 3) / 2**30
+        # The fibres are held mapped, and as the kernel's copy.
+        gb = 2 * (size.profiles_gb + fibres_gb) + size.brain * (100 + 25 * threads) / 2**30
         minutes = size.seeds * settings.samples * size.brain ** (1 / 3) / settings.step / 1.3e9
+        minutes *= BEDPOSTX_REACH if sampled else 1
         connect = step_node(track, "track", gb=gb, threads=threads, minutes=minutes)
         fibres = _fibres_node(files, settings, size)
-        describe = step_node(
-            DescribeFibres(owner=owner, files=files), "describe", gb=size.maps_gb, minutes=0.1
-        )
+        showing, gb = DescribeFibres(owner=owner, files=files), size.maps_gb + 1.4 * fibres_gb
+        describe = step_node(showing, "describe", gb=gb, minutes=0.1)
         workflow.connect(
             [
                 (fibres, connect, [("fibres", "fibres")]),
@@ -123,7 +126,8 @@ def init_tracts_wf(
     maps = step_node(mapping, "map", gb=size.maps_gb, minutes=0.2)
     own = SpectralSettings(spectral.seeds, spectral.k_range, spectral.downsample, spectral.starts)
     cutting = ParcellatePerson(owner=owner, files=files, settings=own, seed=seed)
-    cut = step_node(cutting, "spectral", gb=size.spectral_gb, minutes=0.2 + size.profiles_gb)
+    minutes = 0.2 + size.profiles_gb + size.profiled**3 / 1e12
+    cut = step_node(cutting, "spectral", gb=size.spectral_gb, minutes=minutes)
     workflow.connect(
         [
             (regions, connect, [("regions", "regions")]),

@@ -10,7 +10,7 @@ from pfmap.core.settings._tracts import TractsSettings
 from pfmap.core.tracking._imported import seed_traffic
 from pfmap.core.tracking._inputs import DiffusionFiles
 from pfmap.core.tracking._regions import Regions, SeedMap
-from pfmap.workflows._tracts import TractsSize
+from pfmap.workflows._tracts import BEDPOSTX_REACH, TractsSize
 
 
 def seeds_size(
@@ -39,6 +39,8 @@ def person_size(
         source_gb, samples = files.source.stat().st_size / 2**30, entering / size.seeds
         size = replace(size, imported=round(steps), entering=round(entering), source_gb=source_gb)
     entries = size.profiled * _entries_per_seed(brain, samples, settings.min_visits)
+    if files.kind == "bedpostx":
+        entries = min(round(BEDPOSTX_REACH * entries), size.profiled * brain)
     return replace(size, brain=brain, entries=entries)
 
 
