@@ -34,11 +34,11 @@ def init_fingerprints_wf(
         settings=settings,
         seed=seed,
     )
-    most = settings.k_range[1]
-    subregions = most * (len(settings.rois) + len(settings.parcellations) + 2)
+    regions = len(settings.rois) * bool(resting) + len(settings.parcellations) + 2
+    subregions = settings.k_range[1] * regions
     # Of each person, only row numbers are held; profiles are read one person at a time.
     gb = 0.25 + 0.1 * threads * bool(resting) + SeriesSize(70_000, 2 * len(resting)).gb
-    gb += (11 * tract_voxels * subregions + 20 * profile_entries) / 2**30
+    gb += (11 * tract_voxels * subregions + 12 * profile_entries) / 2**30
     minutes = 0.5 + 0.01 * len(resting) + 0.15 * len(tracts)
     describe = step_node(step, "describe", gb=gb, threads=threads, minutes=minutes)
     workflow.connect(inputnode, "published", listing, "published")

@@ -69,6 +69,11 @@ class TractsSize:
         """The profiles, and a hemisphere's similarities."""
         return 2.2 * self.profiles_gb + (self.profiled / 2) ** 2 * 32 / 2**30
 
+    @property
+    def spectral_minutes(self) -> float:
+        """For one person. Beyond a few thousand seeds, the eigenvectors take most of it."""
+        return 0.2 + self.profiles_gb + self.profiled**3 / 1e12
+
 
 def init_tracts_wf(
     owner: Owner,
@@ -126,8 +131,7 @@ def init_tracts_wf(
     maps = step_node(mapping, "map", gb=size.maps_gb, minutes=0.2)
     own = SpectralSettings(spectral.seeds, spectral.k_range, spectral.downsample, spectral.starts)
     cutting = ParcellatePerson(owner=owner, files=files, settings=own, seed=seed)
-    minutes = 0.2 + size.profiles_gb + size.profiled**3 / 1e12
-    cut = step_node(cutting, "spectral", gb=size.spectral_gb, minutes=minutes)
+    cut = step_node(cutting, "spectral", gb=size.spectral_gb, minutes=size.spectral_minutes)
     workflow.connect(
         [
             (regions, connect, [("regions", "regions")]),
@@ -165,7 +169,7 @@ def init_group_tracts_wf(
     average = AverageTracts(results=results, settings=settings.only(*_MAPPING, "group_share"))
     parcellate = ParcellateGroup(results=results, settings=spectral, seed=seed)
     seeds_gb = len(results) * size.seeds * (8 * size.names + 150) / 2**30
-    minutes = 0.3 + len(results) * (0.1 + size.profiles_gb)
+    minutes = 0.3 + len(results) * size.spectral_minutes
     workflow.add_nodes(
         [
             step_node(average, "average", gb=size.maps_gb + seeds_gb, minutes=0.3),
