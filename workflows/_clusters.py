@@ -73,7 +73,9 @@ def _divide_rois(
     splits, nodes = min(plan.splits, 2 ** min(units, 20)), {}
     for roi, size in sizes.items():
         minutes = (0.1 + splits / 100 * (0.5 + plan.starts / 200)) * (size / 600) ** 2
-        step, gb = DivideRoi(roi=roi, plan=plan), 0.2 + 1.3 * peak_gb(size, splits, units)
+        # Every batch of split halves reads all of the people, or runs.
+        minutes += 0.045 * units * size / 600 * max(1, splits / 100)
+        step, gb = DivideRoi(roi=roi, plan=plan), 0.2 + 1.45 * peak_gb(size, splits, units)
         divide = nodes[roi] = step_node(
             step, f"kmeans_{roi}", gb=gb, threads=threads, minutes=minutes
         )

@@ -39,7 +39,7 @@ def init_fingerprints_wf(
     # Of each person, only row numbers are held; profiles are read one person at a time.
     gb = 0.25 + 0.1 * threads * bool(resting) + SeriesSize(70_000, 2 * len(resting)).gb
     gb += (11 * tract_voxels * subregions + 12 * profile_entries) / 2**30
-    minutes = 0.5 + 0.01 * len(resting) + 0.15 * len(tracts)
+    minutes = 0.5 + 0.04 * len(resting) + 0.15 * len(tracts)
     describe = step_node(step, "describe", gb=gb, threads=threads, minutes=minutes)
     workflow.connect(inputnode, "published", listing, "published")
     workflow.connect(listing, "parcellations", describe, "parcellations")

@@ -7,6 +7,7 @@ from pathlib import Path
 from pfmap.core._owner import Owner
 from pfmap.core.formats._networks import TemplateSource
 from pfmap.core.formats._stored import StoredResult
+from pfmap.core.naming._across import MAX_COMMUNITIES
 from pfmap.core.naming._overrides import Override
 from pfmap.core.settings._networks import NetworksSettings
 from pfmap.interfaces._networks import GatherEvidence, MatchNetworks, NameSubnetworks
@@ -89,8 +90,9 @@ def init_networks_group_wf(
     own = _only(settings, "group_jaccard", "group_share", "group_alpha")
     step = CompareNetworks(results=results, subnetworks=subnetworks, settings=own)
     people = len(results)
-    # Matching holds the distances between about a hundred communities a person.
-    gb = 0.4 + 0.025 * people + min(3.0, 1.3e-4 * people**2)
+    count = sum(len(each.table("dseg", seg="subnetworks", space="fsLR")) for each in subnetworks)
+    # Matching holds the distance between every two communities.
+    gb = 0.4 + 0.012 * people + 16 * count**2 / 2**30 * (count <= MAX_COMMUNITIES)
     workflow = Workflow(name="networks")
     workflow.add_nodes([step_node(step, "compare", gb=gb, minutes=0.3 + 0.02 * people)])
     return workflow

@@ -46,7 +46,7 @@ def init_reliability_group_wf(results: Sequence[StoredResult]) -> Workflow:
     """Gather the curves of several people."""
     workflow = Workflow(name="reliability")
     step = CompareReliability(results=results)
-    workflow.add_nodes([step_node(step, "compare", gb=0.05 + 0.003 * len(results), minutes=0.1)])
+    workflow.add_nodes([step_node(step, "compare", gb=0.05 + 0.0005 * len(results), minutes=0.1)])
     return workflow
 
 

@@ -67,7 +67,9 @@ class TractsSize:
     @property
     def spectral_gb(self) -> float:
         """The profiles, and a hemisphere's similarities."""
-        return 2.2 * self.profiles_gb + (self.profiled / 2) ** 2 * 32 / 2**30
+        # The heap keeps the blocks that the products have freed.
+        freed = min(0.25, 2 * self.profiles_gb)
+        return freed + 2.2 * self.profiles_gb + (self.profiled / 2) ** 2 * 24 / 2**30
 
     @property
     def spectral_minutes(self) -> float:
@@ -172,7 +174,9 @@ def init_group_tracts_wf(
     minutes = 0.3 + len(results) * size.spectral_minutes
     workflow.add_nodes(
         [
-            step_node(average, "average", gb=size.maps_gb + seeds_gb, minutes=0.3),
+            step_node(
+                average, "average", gb=size.maps_gb + seeds_gb, minutes=0.3 + 0.02 * len(results)
+            ),
             step_node(
                 parcellate,
                 "spectral",
