@@ -6,7 +6,7 @@ PACKAGES := bids_app workflows interfaces core
 FOLDERS := $(shell find $(PACKAGES) -type d -not -name __pycache__)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --durations 10
 
-.PHONY: install demo test test-slow test-image test-mutations image lint benchmark docs
+.PHONY: install demo test test-slow test-image test-apptainer test-mutations image lint benchmark docs
 
 install: $(VENV)/linked
 
@@ -27,6 +27,9 @@ image:
 
 test-image:
 	tests/running/image.sh
+
+test-apptainer: install
+	tests/running/apptainer.sh $(BIN)/pytest -q
 
 lint: install
 	$(BIN)/ruff check .

@@ -10,9 +10,12 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import pytest
+
+from pfmap.core.formats._stored import stored_results
 from tests.running.toy import wait_for
 
-PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd")
+_PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd")
 _CONFIGURATION = """\
 ClusterName=pfmap
 SlurmctldHost={host}(127.0.0.1)
@@ -60,15 +63,23 @@ def drain():
     wait_for(lambda: time.sleep(0.5) or not ask("squeue", "--noheader").strip(), 900)
 
 
+def results_of(out, owner):
+    files = [file for result in stored_results(out, owner) for file in result.files]
+    return {file.name: file.read_bytes() for file in files if file.suffix in (".nii", ".tsv")}
+
+
 def _free_ports():
     with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
         return a.getsockname()[1], b.getsockname()[1]
 
 
 @contextmanager
-def running_slurm(programs, patch):
-    """programs: the path of each of `PROGRAMS`. patch: sets SLURM_CONF for the block."""
+def running_slurm(tool):
+    """tool: finds a program by its name. SLURM_CONF is set for the block."""
     with ExitStack() as stack:
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
+        patch.setenv("PATH", os.environ["PATH"] + os.pathsep + "/usr/sbin")
+        programs = {name: tool(name) for name in _PROGRAMS}
         # Not pytest's folder: a socket's path must be short.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm")))
         log = stack.enter_context((folder / "daemons.log").open("w"))

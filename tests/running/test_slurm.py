@@ -11,9 +11,8 @@ import sys
 import pytest
 
 from pfmap.core.formats._simulated import simulate_study
-from pfmap.core.formats._stored import stored_results
 from pfmap.interfaces._usage import USAGE_FILE, read_usage
-from tests.running.slurm import PROGRAMS, ask, drain, jobs, last_job, running_slurm
+from tests.running.slurm import ask, drain, jobs, last_job, results_of, running_slurm
 from tests.running.toy import ROOT, wait_for
 
 pytestmark = pytest.mark.slow
@@ -22,15 +21,8 @@ ONE = ("--participant-label", "02")
 
 @pytest.fixture(scope="module", autouse=True)
 def slurm(tool):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PATH", os.environ["PATH"] + os.pathsep + "/usr/sbin")
-        with running_slurm({name: tool(name) for name in PROGRAMS}, patch):
-            yield
-
-
-def results_of(out, owner):
-    files = [file for result in stored_results(out, owner) for file in result.files]
-    return {file.name: file.read_bytes() for file in files if file.suffix in (".nii", ".tsv")}
+    with running_slurm(tool):
+        yield
 
 
 def test_both_plugins_give_multiprocs_maps_with_the_declared_resources(tmp_path, pfmap):
