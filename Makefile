@@ -1,12 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PACKAGES := bids_app workflows interfaces core
+PACKAGES := bids_app workflows interfaces reports core
 # A strict editable install links each file, so it is redone when a folder gains or loses one.
 FOLDERS := $(shell find $(PACKAGES) -type d -not -name __pycache__)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --durations 10
 
-.PHONY: install demo test test-slow test-image test-apptainer test-mutations image lint benchmark docs
+.PHONY: install demo test test-slow test-image test-apptainer image lint benchmark docs
 
 install: $(VENV)/linked
 
@@ -19,17 +19,14 @@ test: install
 test-slow: install
 	$(PYTEST) -m slow
 
-test-mutations: install
-	$(BIN)/python -m tests.mutation.run
-
 image:
 	docker build --tag pfmap .
 
 test-image:
-	tests/running/image.sh
+	tests/bids_app/execution/image.sh
 
 test-apptainer: install
-	tests/running/apptainer.sh $(BIN)/pytest -q
+	tests/bids_app/execution/apptainer.sh $(BIN)/pytest -q
 
 lint: install
 	$(BIN)/ruff check .
@@ -41,8 +38,8 @@ benchmark: install
 	$(BIN)/python -m benchmarks
 
 docs: install
-	$(BIN)/python -m pfmap.bids_app._reference > docs/options.md
-	$(BIN)/python -m pfmap.bids_app._boutiques > docs/boutiques.json
+	$(BIN)/python -m pfmap.bids_app.option_reference > docs/options.md
+	$(BIN)/python -m pfmap.bids_app.boutiques > docs/boutiques.json
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.harness import REAL_SCANS, THREADS, Row, isolated, main, real_series, timed
-from pfmap.core.formats._work import load, save
-from pfmap.core.graph._collapsed import collapsed_modules
-from pfmap.core.graph._forbidden import forbidden_pairs
-from pfmap.core.graph._graph import edge_list, union_graph
-from pfmap.core.graph._infomap import infomap_bytes, run_infomap
-from pfmap.core.graph._map_equation import code_length
-from pfmap.core.graph._strongest import Strongest, strongest_connections
-from pfmap.core.settings._graph import GraphSettings
+from pfmap.core.graph.collapsed import collapsed_modules
+from pfmap.core.graph.forbidden import forbidden_pairs
+from pfmap.core.graph.graph import edge_list, union_graph
+from pfmap.core.graph.infomap import infomap_bytes, run_infomap
+from pfmap.core.graph.map_equation import code_length
+from pfmap.core.graph.strongest import Strongest, strongest_connections
+from pfmap.core.io.work_files import load, save
+from pfmap.core.settings.graph import GraphSettings
 
 SETTINGS = GraphSettings()
 DENSITIES = tuple(filter(SETTINGS.collapses, SETTINGS.network_densities))

@@ -9,14 +9,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import REAL_SCANS, THREADS, Row, isolated, main, real_series, timed
-from pfmap.core._grayordinates import Grayordinates
-from pfmap.core._series import unit_rows
-from pfmap.core.denoise._filtering import butterworth
-from pfmap.core.formats._templates import template_anatomy, template_subcortex
-from pfmap.core.graph._forbidden import ForbiddenPairs, forbidden_pairs
-from pfmap.core.graph._graph import edge_list, union_graph
-from pfmap.core.graph._strongest import strongest_connections
-from pfmap.core.surface._mesh import Surface
+from pfmap.core.denoise.filtering import butterworth
+from pfmap.core.graph.forbidden import ForbiddenPairs, forbidden_pairs
+from pfmap.core.graph.graph import edge_list, union_graph
+from pfmap.core.graph.strongest import strongest_connections
+from pfmap.core.grayordinates import Grayordinates
+from pfmap.core.series import unit_rows
+from pfmap.core.surface.mesh import Surface
+from pfmap.core.templates.bundled import template_anatomy, template_subcortex
 
 # The default preset's band, Hz.
 _BAND = (0.005, 0.1)
@@ -113,7 +113,7 @@ def _real(name: str, quick: bool) -> list[Row]:
     def links() -> bytes:
         return strongest_connections(series, forbidden, 0.1, threads=THREADS).sparse.tobytes()
 
-    with mock.patch("pfmap.core.graph._reduction.LARGEST_SHARE", 0):
+    with mock.patch("pfmap.core.graph.reduction.LARGEST_SHARE", 0):
         expected, unscreened = timed(links)
     found, seconds = timed(links)
     floor = sgemm_seconds(allowed_pairs(forbidden), series.shape[1])

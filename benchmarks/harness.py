@@ -14,9 +14,9 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pfmap.core._series import RestSeries
-from pfmap.core.formats._work import load
-from pfmap.core.surface._mesh import Anatomy
+from pfmap.core.io.work_files import load
+from pfmap.core.series import RestSeries
+from pfmap.core.surface.mesh import Anatomy
 
 T = TypeVar("T")
 THREADS = 2

@@ -12,17 +12,17 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import THREADS, Row, isolated, main, timed
-from pfmap.core._series import unit_rows
-from pfmap.core.denoise._filtering import ideal_band
-from pfmap.core.formats._connectivity import connectivity_bytes, open_cohort
-from pfmap.core.formats._rois import RegionChoice, read_regions
-from pfmap.core.parcellate._agreement import adjusted_rand
-from pfmap.core.parcellate._compact import compact_run
-from pfmap.core.parcellate._division import Plan, divide
-from pfmap.core.parcellate._kmeans import kmeans
-from pfmap.core.parcellate._profiles import Profiles, mean_similarity
-from pfmap.core.settings._clusters import ClustersSettings
-from pfmap.core.simulate._parcels import planted_networks, planted_run, planted_slabs
+from pfmap.core.denoise.filtering import ideal_band
+from pfmap.core.loading.rois import RegionChoice, read_regions
+from pfmap.core.outputs.connectivity import connectivity_bytes, open_cohort
+from pfmap.core.parcellate.agreement import adjusted_rand
+from pfmap.core.parcellate.compact import compact_run
+from pfmap.core.parcellate.division import Plan, divide
+from pfmap.core.parcellate.kmeans import kmeans
+from pfmap.core.parcellate.profiles import Profiles, mean_similarity
+from pfmap.core.series import unit_rows
+from pfmap.core.settings.clusters import ClustersSettings
+from pfmap.core.simulate.parcels import planted_networks, planted_run, planted_slabs
 
 CHOICE = RegionChoice.of(ClustersSettings(rois=("putamen",)))
 PLANTED = 6

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from pfmap.interfaces._usage import USAGE_FILE, Usage, read_usage
+from pfmap.interfaces.usage import USAGE_FILE, Usage, read_usage
 
 
 def print_usages(usages: Sequence[Usage]) -> bool:

@@ -5,10 +5,10 @@ import subprocess
 
 from benchmarks.graph import allowed_pairs, sgemm_seconds
 from benchmarks.harness import CACHE, PFMAP, THREADS, Row, command_cost, main
-from pfmap.core._series import RestSeries
-from pfmap.core.formats._simulated import simulate_study
-from pfmap.core.formats._work import load
-from pfmap.core.graph._forbidden import ForbiddenPairs
+from pfmap.core.graph.forbidden import ForbiddenPairs
+from pfmap.core.io.work_files import load
+from pfmap.core.series import RestSeries
+from pfmap.core.simulate.study import simulate_study
 
 
 def _estimate(words: list[object]) -> str:

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.harness import Row, isolated, main
-from pfmap.bids_app._config import make_request
-from pfmap.bids_app._parser import build_parser
-from pfmap.bids_app._planning import plan_participants
-from pfmap.bids_app.execution._work import expand
-from pfmap.bids_app.inputs._study import Study
-from pfmap.core.formats._simulated import simulate_study
-from pfmap.workflows._compose import init_owner_wf
+from pfmap.bids_app.config import make_request
+from pfmap.bids_app.execution.work import expand
+from pfmap.bids_app.inputs.study import Study
+from pfmap.bids_app.parser import build_parser
+from pfmap.bids_app.planning import plan_participants
+from pfmap.core.simulate.study import simulate_study
+from pfmap.workflows.compose import init_scope_wf
 
 # The time a person may grow by this much and still count as linear.
 _TOLERANCE = 1.5
@@ -38,7 +38,7 @@ def _build(root: Path) -> tuple[float, float, int]:
     plan_participants(Study(replace(request, participants=("0000",))), 2)
     start = time.process_time()
     plans = plan_participants(Study(request), 2)
-    workflows = {plan.owner: init_owner_wf(plan, request.output_dir) for plan in plans}
+    workflows = {plan.scope: init_scope_wf(plan, request.output_dir) for plan in plans}
     planned = time.process_time()
     works = (expand(*each, request.work_dir, request.output_dir) for each in workflows.items())
     nodes = sum(len(work.graph) for work in works)

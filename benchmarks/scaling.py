@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import THREADS, Row, command_cost, main
-from pfmap.core.formats._simulated import simulate_study
+from pfmap.core.simulate.study import simulate_study
 
 
 def _cost(participants: int, runs: int, quick: bool) -> tuple[float, float]:

@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import DATA, THREADS, Row, isolated, main, timed
-from pfmap.core._inputs import AnatomyFiles, BoldRun, BoldVolume
-from pfmap.core._series import SampledRun, unit_rows
-from pfmap.core._structures import SUBCORTEX
-from pfmap.core.formats._cifti import open_cifti
-from pfmap.core.formats._gifti import surface_image
-from pfmap.core.formats._nifti import open_volume
-from pfmap.core.formats._sampling import plan_sampling, sample_run
-from pfmap.core.formats._surfaces import find_resources, load_anatomy
-from pfmap.core.formats._templates import template_file, template_surface
-from pfmap.core.formats._work import load, save
-from pfmap.core.settings._surface import SurfaceSettings
-from pfmap.core.surface._geodesic import geodesic_neighbours
+from pfmap.core.bold_files import AnatomyFiles, BoldRun, BoldVolume
+from pfmap.core.io.cifti import open_cifti
+from pfmap.core.io.gifti import surface_image
+from pfmap.core.io.nifti import open_volume
+from pfmap.core.io.work_files import load, save
+from pfmap.core.loading.sampling import plan_sampling, sample_run
+from pfmap.core.loading.surfaces import find_resources, load_anatomy
+from pfmap.core.series import SampledRun, unit_rows
+from pfmap.core.settings.surface import SurfaceSettings
+from pfmap.core.structures import SUBCORTEX
+from pfmap.core.surface.geodesic import geodesic_neighbours
+from pfmap.core.templates.bundled import template_file, template_surface
 
 RADIUS = 30.0
 

@@ -13,21 +13,21 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from benchmarks.harness import DATA, THREADS, Row, isolated, print_rows, timed
-from pfmap.core._arrays import Floats, Ints
-from pfmap.core.formats._diffusion import read_grid, read_signal
-from pfmap.core.formats._nifti import open_volume, volume_image
-from pfmap.core.formats._regions import RegionTable, read_region_table
-from pfmap.core.formats._tck import read_tck
-from pfmap.core.formats._templates import template_file
-from pfmap.core.formats._tract_labels import read_regions, read_warps
-from pfmap.core.parcellate._patterns import winner_take_all
-from pfmap.core.settings._tracts import TractsSettings
-from pfmap.core.tracking._field import FibreField
-from pfmap.core.tracking._inputs import DiffusionFiles, DiffusionScan, LabelImage, TemplateFiles
-from pfmap.core.tracking._models import fit_fibres
-from pfmap.core.tracking._placement import average_seeds, place_seeds
-from pfmap.core.tracking._regions import STRIATUM, Legend, RegionCode, Regions, SeedMap
-from pfmap.core.tracking._tracker import track
+from pfmap.core.arrays import Floats, Ints
+from pfmap.core.diffusion_files import DiffusionFiles, DiffusionScan, LabelImage, TemplateFiles
+from pfmap.core.io.nifti import open_volume, read_grid, volume_image
+from pfmap.core.io.region_table import RegionTable, read_region_table
+from pfmap.core.io.tck import read_tck
+from pfmap.core.loading.diffusion import read_signal
+from pfmap.core.loading.tract_labels import read_regions, read_warps
+from pfmap.core.parcellate.patterns import winner_take_all
+from pfmap.core.settings.tracts import TractsSettings
+from pfmap.core.templates.bundled import template_file
+from pfmap.core.tracking.field import FibreField
+from pfmap.core.tracking.models import fit_fibres
+from pfmap.core.tracking.placement import average_seeds, place_seeds
+from pfmap.core.tracking.regions import STRIATUM, Legend, RegionCode, Regions, SeedMap
+from pfmap.core.tracking.tracker import track
 
 MRTRIX_SAMPLES = 100
 # tckgen limits the turn in a step, and pfmap that in a voxel, which is two steps.

@@ -1,18 +1,17 @@
 """The science of pfmap, without Nipype.
 
 The names in `__all__` are public and stay compatible from release to release. Every module below
-this package is private.
+this package is internal.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pfmap.core._errors import InputError
-    from pfmap.core._grayordinates import Grayordinates
-    from pfmap.core._parcellation import Parcellation
-    from pfmap.core.formats._notebook import read_cifti, write_parcellation
-    from pfmap.core.graph._subnetworks import map_subnetworks
+    from pfmap.core.api import map_subnetworks, read_cifti, write_parcellation
+    from pfmap.core.errors import InputError
+    from pfmap.core.grayordinates import Grayordinates
+    from pfmap.core.parcellation import Parcellation
 
 __all__ = [
     "Grayordinates",
@@ -25,12 +24,12 @@ __all__ = [
 
 # Imported on first use, because `pfmap --help` passes through this package.
 _MODULES = {
-    "Grayordinates": "_grayordinates",
-    "InputError": "_errors",
-    "Parcellation": "_parcellation",
-    "map_subnetworks": "graph._subnetworks",
-    "read_cifti": "formats._notebook",
-    "write_parcellation": "formats._notebook",
+    "Grayordinates": "grayordinates",
+    "InputError": "errors",
+    "Parcellation": "parcellation",
+    "map_subnetworks": "api",
+    "read_cifti": "api",
+    "write_parcellation": "api",
 }
 
 

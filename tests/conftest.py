@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.pipeline.output_index import unlisted_files
+from tests.bids_app.output_index import unlisted_files
 
+# Nipype otherwise contacts a server when a test makes an interface.
+os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

@@ -12,14 +12,14 @@ from pathlib import Path
 from benchmarks.full_size.cases import CASES, Case
 from benchmarks.harness import CACHE, PFMAP, THREADS, isolated
 from benchmarks.memory import print_usages
-from pfmap.bids_app._config import make_request
-from pfmap.bids_app._parser import parse_command
-from pfmap.bids_app._planning import plan_group, plan_participants
-from pfmap.bids_app.execution._work import expand
-from pfmap.bids_app.inputs._study import Study
-from pfmap.interfaces._base import Step
-from pfmap.interfaces._usage import USAGE_FILE, Usage, read_usage
-from pfmap.workflows._compose import init_owner_wf
+from pfmap.bids_app.config import make_request
+from pfmap.bids_app.execution.work import expand
+from pfmap.bids_app.inputs.study import Study
+from pfmap.bids_app.parser import parse_command
+from pfmap.bids_app.planning import plan_group, plan_participants
+from pfmap.interfaces.base import Step
+from pfmap.interfaces.usage import USAGE_FILE, Usage, read_usage
+from pfmap.workflows.compose import init_scope_wf
 
 _ROOT = CACHE / "steps"
 
@@ -38,8 +38,8 @@ def _usages(case: Case, folder: Path) -> Iterator[tuple[type[Step], Usage]]:
     for plan in (plan_group if case.level == "group" else plan_participants)(
         Study(request), THREADS
     ):
-        workflow = init_owner_wf(plan, request.output_dir)
-        for node in expand(plan.owner, workflow, request.work_dir, request.output_dir).graph:
+        workflow = init_scope_wf(plan, request.output_dir)
+        for node in expand(plan.scope, workflow, request.work_dir, request.output_dir).graph:
             if isinstance(step := node.interface, Step) and step.minutes:
                 # The work folder's name changes with the code.
                 (path,) = request.work_dir.glob(

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from pfmap.core.formats._simulated import write_description
+from pfmap.core.simulate.study import write_description
 
 
 def write_copies(people: int, cases: Sequence[str], folder: Path) -> None:

@@ -13,18 +13,18 @@ from scipy.ndimage import map_coordinates
 
 from benchmarks.harness import DATA, THREADS
 from benchmarks.tracking import fibres, person_files
-from pfmap.core._arrays import Floats, Ints
-from pfmap.core.formats._diffusion import read_grid, read_mask, read_scheme
-from pfmap.core.formats._nifti import open_volume, volume_image
-from pfmap.core.formats._regions import read_region_table
-from pfmap.core.formats._simulated_diffusion import write_phantom
-from pfmap.core.formats._tract_labels import read_regions
-from pfmap.core.settings._tracts import TractsSettings
-from pfmap.core.simulate._diffusion import Phantom, even_gradients
-from pfmap.core.tracking._gradients import bvec_axes
-from pfmap.core.tracking._grid import Grid
-from pfmap.core.tracking._pico import rician
-from pfmap.core.tracking._tracker import sample_streamlines, track
+from pfmap.core.arrays import Floats, Ints
+from pfmap.core.grid import Grid
+from pfmap.core.io.nifti import open_volume, read_grid, volume_image
+from pfmap.core.io.region_table import read_region_table
+from pfmap.core.loading.diffusion import read_mask, read_scheme
+from pfmap.core.loading.tract_labels import read_regions
+from pfmap.core.settings.tracts import TractsSettings
+from pfmap.core.simulate.diffusion import Phantom, even_gradients
+from pfmap.core.simulate.study_diffusion import write_phantom
+from pfmap.core.tracking.gradients import bvec_axes
+from pfmap.core.tracking.pico import rician
+from pfmap.core.tracking.tracker import sample_streamlines, track
 
 _FILES = person_files(DATA, "01")
 _HCP_SHAPE, _HCP_MM = (145, 174, 145), 1.25

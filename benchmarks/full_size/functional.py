@@ -7,17 +7,17 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pfmap.core._arrays import Array
-from pfmap.core.formats._atomic import write_json
-from pfmap.core.formats._cifti import series_image
-from pfmap.core.formats._names import sibling
-from pfmap.core.formats._nifti import volume_image
-from pfmap.core.formats._simulated import run_stem, simulate_study, write_person
-from pfmap.core.formats._simulated_tasks import write_tasks
-from pfmap.core.simulate._echoes import ECHO_TIMES, simulate_echoes
-from pfmap.core.simulate._native import FSAVERAGE
-from pfmap.core.simulate._person import simulate_person
-from pfmap.core.simulate._run import simulate_run
+from pfmap.core.arrays import Array
+from pfmap.core.io.atomic import write_json
+from pfmap.core.io.bids_names import sibling
+from pfmap.core.io.cifti import series_image
+from pfmap.core.io.nifti import volume_image
+from pfmap.core.simulate.echoes import ECHO_TIMES, simulate_echoes
+from pfmap.core.simulate.native import FSAVERAGE
+from pfmap.core.simulate.person import simulate_person
+from pfmap.core.simulate.run import simulate_run
+from pfmap.core.simulate.study import run_stem, simulate_study, write_person
+from pfmap.core.simulate.study_tasks import write_tasks
 
 FRAMES = 800
 

@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_rgba_array
 
-from pfmap.core._errors import Problems
-from pfmap.core.formats._explorer import explorer_data
-from pfmap.core.formats._stored import stored_results
+from pfmap.core.errors import Problems
+from pfmap.core.outputs.stored import stored_results
+from pfmap.reports.explorer import explorer_data
 from tests.reports.results import write_group, write_study
 
 
-def explore(root, owner):
+def explore(root, scope):
     problems = Problems()
-    data = explorer_data(stored_results(root, owner), problems)
+    data = explorer_data(stored_results(root, scope), problems)
     problems.raise_any()
     return data["maps"], [zlib.decompress(base64.b64decode(text)) for text in data["arrays"]]
 

@@ -13,10 +13,10 @@ from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
-from pfmap.core._owner import Owner
-from pfmap.core.formats._overrides import read_overrides
-from pfmap.core.formats._report import write_report
-from pfmap.core.naming._overrides import check_communities
+from pfmap.core.io.overrides import read_overrides
+from pfmap.core.naming.overrides import check_communities
+from pfmap.core.scope import Scope
+from pfmap.reports.page import write_report
 from tests.reports.results import MARKUP, VALID, planted, write_group, write_study
 
 RED, GREEN, BLUE = range(3)
@@ -48,8 +48,8 @@ def browser(tool, downloads):
 def report(tmp_path_factory):
     """A report that was copied away from its output folder, as one sent by mail is."""
     root = tmp_path_factory.mktemp("output")
-    write_study(root, Owner("01", "a"))
-    return shutil.copy(write_report(root, "sub-01"), tmp_path_factory.mktemp("alone"))
+    write_study(root, Scope("01", "a"))
+    return shutil.copy(write_report(root, "sub-01").path, tmp_path_factory.mktemp("alone"))
 
 
 class Page:
@@ -164,7 +164,7 @@ def test_the_keyboard_alone_chooses_and_renames(page):
 
 def test_a_groups_parcel_is_shown_in_the_striatum_and_on_the_cortex(page, tmp_path):
     write_group(tmp_path)
-    page.browser.get(write_report(tmp_path, "group").as_uri())
+    page.browser.get(write_report(tmp_path, "group").path.as_uri())
     page.open_map(0)
     cortex = page.one("#explorer-cortex canvas")
     assert page.places(cortex, RED)[0].max() < 0.5 < page.places(cortex, BLUE)[0].min()

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pytest
 
-from pfmap.core._owner import Owner
-from pfmap.core._section import Section
-from pfmap.core.formats import _citations
-from pfmap.core.formats._report import write_report
-from pfmap.core.formats._sections import cell_text, column_text
+from pfmap.core.scope import Scope
+from pfmap.reports import citations as _citations
+from pfmap.reports.page import write_report
+from pfmap.reports.section import Section, write_section
+from pfmap.reports.stored_sections import cell_text, column_text
 from tests.reports.results import MARKUP, analysis, planted, write_study
 
 
@@ -24,14 +24,14 @@ def words(report, section):
 
 
 def say(root, subject, methods, citations=(), session=None, warnings=()):
-    with analysis(root, "rest", Owner(subject, session)) as out:
+    with analysis(root, "rest", Scope(subject, session)) as out:
         said = {"methods": methods, "citations": citations, "warnings": warnings}
-        out.section(Section("quality", "Quality", 10, **said))
+        write_section(out, Section("quality", "Quality", 10, **said))
 
 
 def test_the_verdict_comes_first_and_sections_follow_in_order(tmp_path):
     write_study(tmp_path)
-    report = write_report(tmp_path, "sub-01")
+    report = write_report(tmp_path, "sub-01").path
     assert report == tmp_path / "sub-01.html"
     order = re.findall('<section id="(.*?)"', report.read_text())
     assert order == ["verdict", "section-z", "section-a", "explorer", "methods"]
@@ -50,10 +50,10 @@ def test_the_verdict_comes_first_and_sections_follow_in_order(tmp_path):
 
 def test_a_run_that_left_nothing_still_gets_a_report(tmp_path):
     (tmp_path / "dataset_description.json").write_text('{"Simulated": true}')
-    report = write_report(tmp_path, "sub-01", [f"Out of memory in {MARKUP}", "caf\udce9.nii"])
+    report = write_report(tmp_path, "sub-01", [f"Out of memory in {MARKUP}", "caf\udce9.nii"]).path
     assert words(report, "verdict") == f"Failed Out of memory in {MARKUP} caf?.nii"
     assert "Simulated data" in report.read_text()
-    assert words(write_report(tmp_path, "group"), "verdict") == "No results"
+    assert words(write_report(tmp_path, "group").path, "verdict") == "No results"
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_a_damaged_file_is_named_in_the_verdict(tmp_path, pattern):
     write_study(tmp_path)
     (path,) = tmp_path.rglob(pattern)
     path.write_bytes(path.read_bytes()[:60])
-    verdict = words(write_report(tmp_path, "sub-01"), "verdict")
+    verdict = words(write_report(tmp_path, "sub-01").path, "verdict")
     assert verdict.startswith("Incomplete") and path.name in verdict
 
 
@@ -72,11 +72,11 @@ def test_sessions_are_told_apart_and_the_group_lists_everyones_warnings(tmp_path
     say(tmp_path, "01", "Same.", session="a", warnings=["Short."])
     say(tmp_path, "01", "Same.", session="b", warnings=["Short."])
     (tmp_path / "sub-01_overrides.tsv").touch()
-    report = write_report(tmp_path, "sub-01")
+    report = write_report(tmp_path, "sub-01").path
     assert "1 warning Quality (ses-a); Quality (ses-b). Short." in words(report, "verdict")
     assert words(report, "methods").count("Same.") == 1
     write_report(tmp_path, "sub-02", ["Crashed."])
-    people = words(write_report(tmp_path, "group"), "participants")
+    people = words(write_report(tmp_path, "group").path, "participants")
     assert people.endswith("Warnings sub-01 rest 1 Short. sub-02 none; the last run failed 0")
 
 
@@ -84,8 +84,8 @@ def test_methods_say_whom_they_apply_to_and_follow_a_rerun(tmp_path):
     say(tmp_path, "01", "Common (Power et al. 2011).", ["power2011"])
     say(tmp_path, "02", "Used <my_atlas>.", ["yeo2011"])
     say(tmp_path, None, "Pooled.")
-    for owner in ("sub-01", "sub-02", "group"):
-        write_report(tmp_path, owner)
+    for scope in ("sub-01", "sub-02", "group"):
+        write_report(tmp_path, scope)
     text = (tmp_path / "logs" / "CITATION.md").read_text()
     assert "*sub-01:* Common (Power et al. 2011).\n\n*sub-02:* Used \\<my\\_atlas\\>. See" in text
     assert "See also Yeo et al. 2011.\n\n## Group level\n\nPooled." in text
@@ -101,7 +101,7 @@ def test_the_references_are_exactly_those_that_the_text_cites(tmp_path):
         "As Shi and Malik (2000) did (Meilă 2007; Power et al. 2012, 2014; D'Andrea et al. 2023)."
     )
     say(tmp_path, "01", said, ["power2014", "benjamini1995"])
-    text, listed = words(write_report(tmp_path, "sub-01"), "methods").split(" References ")
+    text, listed = words(write_report(tmp_path, "sub-01").path, "methods").split(" References ")
     assert text.endswith(f"{said} See also Benjamini and Hochberg 1995.")
     years = re.findall(r"\((\d{4})\)", listed)
     assert years == ["1995", "2023", "2011", "2007", "2012", "2014", "2000"]
@@ -195,10 +195,10 @@ def test_workbench_finds_every_map_after_the_folder_is_moved(tmp_path, tool):
 def test_the_verdict_names_analyses_that_never_ran(tmp_path):
     say(tmp_path, "01", "Denoised.", session="a")
     left_out = {
-        Owner("01", "a"): {"rest": "no BOLD", "tracts": MARKUP},
-        Owner("01", "b"): {"rest": "no BOLD", "tracts": MARKUP},
+        Scope("01", "a"): {"rest": "no BOLD", "tracts": MARKUP},
+        Scope("01", "b"): {"rest": "no BOLD", "tracts": MARKUP},
     }
-    assert words(write_report(tmp_path, "sub-01", (), left_out), "verdict").endswith(
+    assert words(write_report(tmp_path, "sub-01", (), left_out).path, "verdict").endswith(
         f"Not run: tracts (ses-a), tracts (ses-b). Reason: {MARKUP}. "
         "Not run: rest (ses-b). Reason: no BOLD."
     )

@@ -1,0 +1,38 @@
+"""`tasks`: activation of each subnetwork."""
+
+import logging
+
+from pfmap.bids_app.analyses.base import Analysis, GroupJob, Job, Stage
+from pfmap.bids_app.analyses.connectivity import PERSONAL
+from pfmap.bids_app.inputs.tasks import task_names, with_events
+from pfmap.core.errors import Problems
+from pfmap.core.loading.task_runs import plan_tasks
+from pfmap.interfaces.characterise_group import GroupTasks
+from pfmap.workflows.characterise import init_comparison_wf
+from pfmap.workflows.costs.base import SeriesSize
+from pfmap.workflows.tasks import init_tasks_wf
+
+
+def _participant(job: Job) -> Stage:
+    settings, problems = job.settings, Problems()
+    bold = job.runs(task_names(job.study, job.subject, job.session))
+    runs = with_events(job.study, job.subject, bold, problems)
+    plans, warnings = plan_tasks(runs, settings.tasks, problems)
+    for warning in warnings:
+        logging.getLogger("pfmap").warning(warning)
+    runs = [run for run in runs if run.task in plans]
+    frames = max(len(design.matrix) for plan in plans.values() for _, design in plan.model.repeats)
+    largest = SeriesSize(max(run.bold.n_nodes for run in runs), frames)
+    workflow = init_tasks_wf(
+        job.scope, runs, job.anatomy, settings.surface, settings.tasks, largest, job.threads
+    )
+    sources = [file for run in runs for file in (*run.bold.files, run.events)]
+    return Stage(workflow, ("tasks",), sources)
+
+
+def _group(job: GroupJob) -> Stage:
+    step = GroupTasks(scope=job.scope, results=job.results("tasks", (*PERSONAL, "tasks.names")))
+    return Stage(init_comparison_wf("tasks", step))
+
+
+ANALYSIS = Analysis(_participant, _group, needs=lambda settings: ("connectivity",))

@@ -1,0 +1,54 @@
+"""Comparing subnetworks across people.
+
+Tables are long, with a `participant_id` column.
+"""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pfmap.core.stats.fdr import fdr
+from pfmap.core.stats.paired import one_sample_tests, paired_tests
+
+_TESTS = ["first", "second", "n", "difference", "t", "p"]
+
+
+def by_person(table: pd.DataFrame, columns: str | Sequence[str], value: str) -> pd.DataFrame:
+    """(people, `columns`) values, with the columns in order of appearance."""
+    return table.pivot_table(value, "participant_id", columns, sort=False)
+
+
+def group_means(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
+    """For each combination of `keys`: n, mean, its test against zero (t, p, q) and sem."""
+    wide = by_person(table, list(keys), value)
+    return one_sample_tests(wide).assign(sem=wide.sem()).reset_index()
+
+
+def compare_columns(wide: pd.DataFrame) -> pd.DataFrame:
+    """Paired t-tests: first, second, n, difference, t, p, q."""
+    return paired_tests(wide).rename(columns={"mean": "difference"})
+
+
+def compare_subnetworks(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
+    """Paired t-tests between subnetworks for each combination of `keys`, with one FDR over all."""
+    rows = [
+        (*level, *test)
+        for level, part in table.groupby(list(keys), sort=False)
+        for test in compare_columns(by_person(part, "subnetwork", value))[_TESTS].to_numpy()
+    ]
+    tests = pd.DataFrame(rows, columns=[*keys, *_TESTS])
+    return tests.assign(q=fdr(tests["p"]))
+
+
+def align_pairs(connectivity: pd.DataFrame) -> pd.DataFrame:
+    """List each pair of subnetworks one way round, whatever the order of each person's labels."""
+    rank = {name: i for i, name in enumerate(connectivity["subnetwork"].unique())}
+    first, second = connectivity["subnetwork"], connectivity["target"]
+    swap = (connectivity["kind"] == "subnetwork") & (first.map(rank) > second.map(rank))
+    return connectivity.assign(subnetwork=first.mask(swap, second), target=second.mask(swap, first))
+
+
+def compare_partners(connectivity: pd.DataFrame) -> pd.DataFrame:
+    """Paired t-tests of each subnetwork's connectivity with one other against another."""
+    mirrored = connectivity.rename(columns={"subnetwork": "target", "target": "subnetwork"})
+    return compare_subnetworks(pd.concat([connectivity, mirrored]), ["target"], "z")

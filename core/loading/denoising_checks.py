@@ -1,0 +1,66 @@
+"""Checking, before any computing, that runs can be denoised as asked."""
+
+from collections.abc import Sequence
+
+from pfmap.core.bold_files import BoldRun
+from pfmap.core.denoise.censoring import Censoring, censor
+from pfmap.core.denoise.recipe import Recipe, recipe_for
+from pfmap.core.errors import InputError, Problem, Problems
+from pfmap.core.io.confounds import read_confounds
+from pfmap.core.limits import check_limit
+from pfmap.core.loading.tedana import check_multiecho
+from pfmap.core.settings.denoise import DenoiseSettings
+from pfmap.core.settings.presets import GORDON, Preset
+
+
+def _no_motion(run: BoldRun) -> Problem:
+    image = run.files[0]
+    remedy = "Restore it; or, if the data are already denoised, use --denoise-preset none."
+    if run.denoised:
+        remedy = "Leave out --denoise-fd-threshold, or supply them."
+        return Problem(image, "motion parameters to censor by", "none", remedy)
+    if run.producer.startswith("manifest"):
+        remedy = f"Fill in the column confounds or motion of the {run.producer}."
+        return Problem(image, "motion parameters to denoise with", "none", remedy)
+    name = f"{image.name.split('_')[0]}_{run.label}_desc-confounds_timeseries.tsv"
+    name = "Movement_Regressors.txt" if run.producer == "HCP" else name
+    return Problem(image.with_name(name), "the run's confounds table", "no such file", remedy)
+
+
+def check_run(run: BoldRun, recipe: Recipe) -> Censoring:
+    """Refuse a run that lacks what `recipe` needs; else return its censoring."""
+    image = run.files[0]
+    # tedana leaves the rest of the multiecho preset to do; the other producers leave nothing.
+    unfinished = recipe.independent_components and not (run.frame_mask or run.producer == "XCP-D")
+    if run.denoised and recipe.regressors and not unfinished:
+        remedy = "Leave --denoise-preset at auto: denoising twice brings noise back."
+        raise InputError(Problem(image, f"raw data for {recipe.name}", "denoised data", remedy))
+    if not (run.confounds or run.motion) and (recipe.regressors or recipe.fd_threshold):
+        raise InputError(_no_motion(run))
+    if recipe.band and not recipe.band[0] < min(recipe.band[1], 0.5 / run.tr):
+        expected = f"a band from low to high that starts under {0.5 / run.tr:.3g} Hz"
+        found = f"{recipe.band[0]:g} to {recipe.band[1]:g} Hz"
+        raise InputError(Problem(image, expected, found, "Change --denoise-band."))
+    if recipe.independent_components and not run.denoised:
+        check_multiecho(run)
+    return censor(read_confounds(run), run.n_frames, run.tr, recipe)
+
+
+def check_denoising(
+    runs: Sequence[BoldRun], settings: DenoiseSettings, default: Preset = GORDON
+) -> list[Censoring]:
+    """Each run's censoring under the analysis's `default` preset. At least one run must remain."""
+    folder = runs[0].files[0].parent
+    check_limit("frames for one participant", sum(run.n_frames for run in runs), folder)
+    found, problems = [], Problems()
+    for run in runs:
+        with problems.collect():
+            found.append(check_run(run, recipe_for(run, settings, default)))
+    problems.raise_any()
+    if all(censoring.left_out for censoring in found):
+        reasons = "; ".join(
+            f"{run.label}: {c.left_out}" for run, c in zip(runs, found, strict=True)
+        )
+        remedy = "Leave this person out, or relax --denoise-fd-threshold or --denoise-min-frames."
+        raise InputError(Problem(folder, "a run with enough still frames", reasons, remedy))
+    return found

@@ -1,0 +1,1 @@
+"""Derivatives, their records, and reading stored results."""

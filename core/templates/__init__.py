@@ -1,0 +1,1 @@
+"""Templates and atlases: TemplateFlow's, the bundled ones, and downloads."""

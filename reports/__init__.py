@@ -1,0 +1,1 @@
+"""Pages, their sections and their figures."""
