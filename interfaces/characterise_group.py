@@ -29,7 +29,6 @@ from pfmap.core.templates.bundled import template_anatomy
 from pfmap.interfaces.annotation import write_annotation
 from pfmap.interfaces.base import Step
 from pfmap.interfaces.connectivity import connectivity_panels
-from pfmap.interfaces.tasks import activation_panel
 from pfmap.reports.figures.characterise import plot_lags
 from pfmap.reports.section import Panel, Section, write_section
 
@@ -157,42 +156,6 @@ class GroupLags(Step):
                 methods=(
                     "Mean delays were compared across subnetworks and networks by ANOVA, "
                     f"followed by paired t-tests with control of the false discovery rate {_CITED}."
-                )
-                * (len(results) > 1),
-                citations=_CITATIONS * (len(results) > 1),
-            ),
-        )
-
-
-class GroupTasks(Step):
-    """Mean activation, and paired tests between subnetworks."""
-
-    def compute(self, scope: Scope, results: list[StoredResult]) -> None:
-        out, panels = self.derivatives(scope), []
-        for key, title in TITLES.items():
-            table = _stacked(results, "means", seg=key, desc="activation")
-            if table.empty:
-                continue
-            means = group_means(table, ["task", "contrast", "subnetwork"], "z")
-            tests = compare_subnetworks(table, ["task", "contrast"], "z")
-            out.table(means, "means", {"Units": "z"}, seg=key, desc="activation")
-            out.table(tests, "tests", {"Units": "z"}, seg=key, desc="activation")
-            panels.append(
-                activation_panel(key, means.rename(columns={"mean": "z"}), _colors(table))
-            )
-            panels += _tests_panel(f"{key}ActivationTests", tests, f"{title}, mean z")
-        write_section(
-            out,
-            Section(
-                "tasks",
-                "Task activation",
-                54,
-                warnings=_alone(results, "differences in activation"),
-                panels=panels,
-                methods=(
-                    "Mean z was compared between subnetworks for each contrast by paired "
-                    "t-tests, controlling the false discovery rate over all contrasts and pairs "
-                    f"{_CITED}."
                 )
                 * (len(results) > 1),
                 citations=_CITATIONS * (len(results) > 1),

@@ -7,10 +7,8 @@ from pfmap.bids_app.analyses.connectivity import PERSONAL
 from pfmap.bids_app.inputs.tasks import task_names, with_events
 from pfmap.core.errors import Problems
 from pfmap.core.loading.task_runs import plan_tasks
-from pfmap.interfaces.characterise_group import GroupTasks
-from pfmap.workflows.characterise import init_comparison_wf
 from pfmap.workflows.costs.base import SeriesSize
-from pfmap.workflows.tasks import init_tasks_wf
+from pfmap.workflows.tasks import init_tasks_group_wf, init_tasks_wf
 
 
 def _participant(job: Job) -> Stage:
@@ -31,8 +29,7 @@ def _participant(job: Job) -> Stage:
 
 
 def _group(job: GroupJob) -> Stage:
-    step = GroupTasks(scope=job.scope, results=job.results("tasks", (*PERSONAL, "tasks.names")))
-    return Stage(init_comparison_wf("tasks", step))
+    return Stage(init_tasks_group_wf(job.results("tasks", (*PERSONAL, "tasks.names"))))
 
 
 ANALYSIS = Analysis(_participant, _group, needs=lambda settings: ("connectivity",))

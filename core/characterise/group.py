@@ -4,6 +4,7 @@ Tables are long, with a `participant_id` column.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,6 +12,14 @@ from pfmap.core.stats.fdr import fdr
 from pfmap.core.stats.paired import one_sample_tests, paired_tests
 
 _TESTS = ["first", "second", "n", "difference", "t", "p"]
+
+
+class Comparison(NamedTuple):
+    """Everyone's rows, their `group_means`, and the paired tests between subnetworks."""
+
+    table: pd.DataFrame
+    means: pd.DataFrame
+    tests: pd.DataFrame
 
 
 def by_person(table: pd.DataFrame, columns: str | Sequence[str], value: str) -> pd.DataFrame:
@@ -38,6 +47,12 @@ def compare_subnetworks(table: pd.DataFrame, keys: Sequence[str], value: str) ->
     ]
     tests = pd.DataFrame(rows, columns=[*keys, *_TESTS])
     return tests.assign(q=fdr(tests["p"]))
+
+
+def compare_activation(table: pd.DataFrame) -> Comparison:
+    """Compare the subnetworks' mean z in each contrast of each task."""
+    means = group_means(table, ["task", "contrast", "subnetwork"], "z")
+    return Comparison(table, means, compare_subnetworks(table, ["task", "contrast"], "z"))
 
 
 def align_pairs(connectivity: pd.DataFrame) -> pd.DataFrame:

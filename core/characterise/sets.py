@@ -7,6 +7,8 @@ from pfmap.core.parcellation import Parcellation
 
 NETWORKS = "networks"
 CUSTOM = "custom"
+# In the order of the group's tables and report.
+SETS = ("cinguloopercular", "striatal", CUSTOM, NETWORKS)
 TITLES = {
     "cinguloopercular": "Cingulo-opercular subnetworks",
     "striatal": "Corticostriatal subnetworks",
