@@ -1,27 +1,96 @@
-"""K-means parcellation of one ROI, with its derivatives and report section."""
+"""From BOLD runs to K-means clusters of ROIs, and to what the group's clusters connect with."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypedDict
 
-import numpy as np
-import pandas as pd
-
-from pfmap.core.arrays import Ints
-from pfmap.core.colors import label_colors
-from pfmap.core.errors import InputError, Problem
+from pfmap.core.bold_files import BoldRun
+from pfmap.core.denoise.recipe import Recipe
+from pfmap.core.io.map_store import stored_maps
 from pfmap.core.io.work_files import load
-from pfmap.core.outputs.derivatives import Derivatives
+from pfmap.core.loading.grid_sampling import (
+    RunConnectivity,
+    Sampling,
+    join_usable,
+    run_connectivity,
+)
+from pfmap.core.loading.rois import RegionChoice, file_label, read_regions
+from pfmap.core.outputs.connectivity import connectivity_bytes, open_cohort
+from pfmap.core.outputs.statmaps import write_maps
 from pfmap.core.parcellate.cohort import Cohort
 from pfmap.core.parcellate.division import Division, Plan, divide
-from pfmap.core.parcellate.hierarchy import correspondence, lineage
+from pfmap.core.parcellate.hierarchy import lineage
+from pfmap.core.parcellate.seedmaps import (
+    roi_connections,
+    seed_maps,
+    solution_maps,
+    solution_weights,
+)
+from pfmap.core.progress import progress
 from pfmap.core.scope import Scope
+from pfmap.core.stats.signflip import Inference
+from pfmap.core.templates.atlas import read_atlas
 from pfmap.interfaces.base import Step
-from pfmap.reports.figures.clusters import plot_on_atlas, plot_stability
-from pfmap.reports.section import Panel, Section, write_section
+from pfmap.reports.section import write_section
+from pfmap.reports.sections import clusters as sections
+from pfmap.reports.sections.runs import run_table
 
-_FEW_SPLITS = 10
-# Each nucleus must be at least this share of an ROI for their border to be looked for.
-_LEAST_OF_EACH = 0.2
+_FACTORS = (
+    "Factors of the correlations between ROI voxels (seeds) and the brain: with their rows scaled "
+    "to unit length, Fisher z = arctanh(seeds/factor @ brain/factor.T)."
+)
+_SEED_MAPS = {
+    "effect": "Mean coefficient of each cluster, with standardised series.",
+    "t": "One-sample t of the coefficients.",
+    "tCorrected": "One-sample t, inside clusters of nodes that survive correction.",
+}
+
+
+class CompactRun(Step):
+    """Smooth, resample and denoise one run, and factor its correlations."""
+
+    class Outputs(TypedDict):
+        compact: Path
+
+    def compute(
+        self, run: BoldRun, recipe: Recipe, choice: RegionChoice, sampling: Sampling, halve: bool
+    ) -> Outputs:
+        regions = read_regions(choice)
+        found = run_connectivity(run, recipe, regions, sampling, halve=halve, threads=self.threads)
+        return {"compact": self.save("compact", found)}
+
+
+class StoreConnectivity(Step):
+    """Join the runs, and keep the result for the group level."""
+
+    class Outputs(TypedDict):
+        files: dict[str, Path]
+
+    def compute(
+        self, scope: Scope, runs: list[Path], recipes: Sequence[Recipe], sampling: Sampling
+    ) -> Outputs:
+        loaded = [load(run, RunConnectivity) for run in runs]
+        joined, qualities = join_usable(loaded, scope.prefix), [run.quality for run in loaded]
+        out, about = self.derivatives(scope), {"Description": _FACTORS}
+        path = out.path("connectivity", ".h5", about, space=joined.layout.space, desc="clusters")
+        path.write_bytes(connectivity_bytes(joined))
+        out.table(run_table(qualities), "quality", desc="clusterRuns")
+        write_section(out, sections.runs_section(qualities, recipes, sampling))
+        return {"files": {scope.prefix: path}}
+
+
+class GatherCohort(Step):
+    """Line up people's connectivity, and say what is missing."""
+
+    class Outputs(TypedDict):
+        cohort: Path
+
+    def compute(
+        self, scope: Scope, files: Mapping[str, Path], choice: RegionChoice, min_coverage: float
+    ) -> Outputs:
+        cohort = open_cohort(files, choice, min_coverage)
+        write_section(self.derivatives(scope), sections.regions_section(cohort, choice))
+        return {"cohort": self.save("cohort", cohort)}
 
 
 class DivideRoi(Step):
@@ -31,11 +100,8 @@ class DivideRoi(Step):
         division: Path
 
     def compute(self, cohort: Path, roi: str, plan: Plan) -> Outputs:
-        people = load(cohort, Cohort)
-        if (size := len(people.rois[roi][0])) <= plan.k_range[1]:
-            expected = f"more than {plan.k_range[1]} voxels with signal"
-            raise InputError(Problem(f"ROI {roi}", expected, str(size), "Check its coverage."))
-        return {"division": self.save("division", divide(people, roi, plan, threads=self.threads))}
+        found = divide(load(cohort, Cohort), roi, plan, threads=self.threads)
+        return {"division": self.save("division", found)}
 
 
 class DescribeDivision(Step):
@@ -43,112 +109,72 @@ class DescribeDivision(Step):
 
     def compute(self, scope: Scope, cohort: Path, division: Path, plan: Plan) -> None:
         people, found = load(cohort, Cohort), load(division, Division)
-        out, match = self.derivatives(scope), _anatomical_match(people, found)
-        _write(out, found, people, match)
-        name, k = found.roi, found.chosen
-        row = found.summary.set_index("k").loc[k]
-        noise = f" (smoothed noise {row['noise_ari']:.2f})" if "noise_ari" in row else ""
-        facts = {
-            "Optimal K": str(found.optimal or "none"),
-            f"Halves at K = {k}": f"adjusted Rand {row['ari']:.2f}{noise}",
+        out, nodes, seg = self.derivatives(scope), found.nodes, f"kmeans{found.roi}"
+        assert nodes.affine is not None
+        for k, labels in found.solutions.items():
+            about: dict[str, object] = {"Optimal": k == found.optimal, "Chosen": k == found.chosen}
+            about |= {"ROIAtlas": Path(people.regions.rois[found.roi].atlas.source).name}
+            if k == 2 and found.match is not None:
+                about["AgreementWithCaudateAndPutamen"] = found.match
+            where = {"space": people.space, "seg": seg, "desc": f"k{k}"}
+            out.label_volume(nodes.to_volume(labels), nodes.affine, found.table(k), about, **where)
+        about = {"OptimalK": found.optimal, "ChosenK": found.chosen}
+        out.table(found.summary, "stability", about | {"Splits": len(found.stability.vi)}, seg=seg)
+        out.table(lineage(found.solutions), "lineage", seg=seg)
+        write_section(out, sections.division_section(found, people, plan))
+
+
+class SeedMaps(Step):
+    """Regress the brain on all clusters of a solution at once, and test across people."""
+
+    def compute(
+        self,
+        cohort: Path,
+        division: Path,
+        map_k: Sequence[int],
+        min_patch: int,
+        inference: Inference,
+        atlas: Path | None = None,
+    ) -> None:
+        group, found = load(cohort, Cohort), load(division, Division)
+        out, regions = self.derivatives(Scope()), read_atlas(atlas, group.anatomy)
+        weights = solution_weights(group, found, map_k, min_patch)
+        people = progress(group.people.values(), "Seed maps")
+        betas = (seed_maps(person, list(weights.values())) for person in people)
+        with stored_maps(betas, self.folder) as (mean, stored):
+            solutions = solution_maps(
+                group, found.roi, list(weights), mean, stored, inference, regions, self.threads
+            )
+        for k, solution in solutions.items():
+            where = {"seg": f"kmeans{found.roi}", "desc": f"k{k}"}
+            write_maps(out, group.brain, solution.maps, _SEED_MAPS, group.space, **where)
+            if solution.peaks is not None:
+                out.table(solution.peaks, "peaks", None, **where)
+        write_section(out, sections.seed_maps_section(found, group, solutions, inference))
+
+
+class RoiToRoi(Step):
+    """Correlate each cluster with the atlas's regions, and with the other ROIs' clusters."""
+
+    def compute(
+        self,
+        cohort: Path,
+        divisions: list[Path],
+        map_k: Sequence[int],
+        min_patch: int,
+        alpha: float,
+        atlas: Path | None = None,
+    ) -> None:
+        group, found = load(cohort, Cohort), [load(path, Division) for path in divisions]
+        out, regions = self.derivatives(Scope()), read_atlas(atlas, group.anatomy)
+        seeds = {
+            (division.roi, k): weights
+            for division in found
+            for k, weights in solution_weights(group, division, map_k, min_patch).items()
         }
-        if match is not None:
-            facts["K = 2 against caudate and putamen"] = f"{match:.0%} of voxels agree"
-        at = ", ".join(map(str, sorted(found.minima)))
-        minima = f"a local minimum at K = {at}" if at else "no local minimum"
-        units = "people" if len(people.people) > 1 else "runs (or of the only run)"
-        write_section(
-            out,
-            Section(
-                f"kmeans{name}",
-                f"Functional clusters: {name}",
-                order=62,
-                text=[f"The variation of information between halves has {minima}."],
-                facts=facts,
-                warnings=_warnings(found),
-                panels=_panels(found, people),
-                methods=f"{name} was divided by K-means with correlation distance (Jung et al. "
-                f"2014), for K from {plan.k_range[0]} to {plan.k_range[1]} with {plan.starts} "
-                f"starts. The optimal K was the smallest whose variation of information (Meilă "
-                f"2007) over up to {plan.splits} split halves of the {units} did not differ "
-                f"from that of K − 1 (paired t-test, {plan.alpha:g}).",
-                citations=("jung2014", "meila2007"),
-            ),
-        )
-
-
-def cluster_table(division: Division, labels: Ints) -> pd.DataFrame:
-    """The label table of one solution, with each cluster's size and centre (|x|, y, z; mm)."""
-    x, y, z = division.nodes.coords.T
-    voxels = pd.DataFrame({"abs_x": np.abs(x), "y": y, "z": z}).groupby(np.asarray(labels))
-    table = voxels.mean().round(1).rename_axis("index").reset_index()
-    table.insert(1, "name", [f"{division.roi} {index}" for index in table["index"]])
-    table.insert(2, "color", label_colors(len(table)))
-    return table.assign(voxels=voxels.size().to_numpy())
-
-
-def _anatomical_match(cohort: Cohort, division: Division) -> float | None:
-    inside = [region.on(division.nodes) for region in cohort.regions.nuclei.values()]
-    if len(inside) < 2 or 2 not in division.solutions or min(map(np.mean, inside)) < _LEAST_OF_EACH:
-        return None
-    return correspondence(division.solutions[2], np.select(inside, [1, 2]))
-
-
-def _write(out: Derivatives, found: Division, cohort: Cohort, match: float | None) -> None:
-    nodes, seg = found.nodes, f"kmeans{found.roi}"
-    assert nodes.affine is not None
-    for k, labels in found.solutions.items():
-        about: dict[str, object] = {"Optimal": k == found.optimal, "Chosen": k == found.chosen}
-        about |= {"ROIAtlas": Path(cohort.regions.rois[found.roi].atlas.source).name}
-        if k == 2 and match is not None:
-            about["AgreementWithCaudateAndPutamen"] = match
-        volume, table = nodes.to_volume(labels), cluster_table(found, labels)
-        out.label_volume(
-            volume, nodes.affine, table, about, space=cohort.space, seg=seg, desc=f"k{k}"
-        )
-    about = {"OptimalK": found.optimal, "ChosenK": found.chosen, "Splits": len(found.stability.vi)}
-    out.table(found.summary, "stability", about, seg=seg)
-    out.table(lineage(found.solutions), "lineage", seg=seg)
-
-
-def _warnings(found: Division) -> list[str]:
-    k, splits = found.chosen, len(found.stability.vi)
-    warnings = []
-    if found.optimal is None:
-        why = "One split cannot test" if splits == 1 else "No K meets"
-        warnings.append(f"{why} the rule for the optimal K. K = {k} is used instead.")
-    elif splits < _FEW_SPLITS:
-        warnings.append(
-            f"The data can be halved in only {splits} ways, so the test has little power "
-            "and the optimal K tends to be the first one tested."
-        )
-    row = found.summary.set_index("k").loc[k]
-    if "noise_ari" in row and row["ari"] <= row["noise_ari_95"]:
-        warnings.append(
-            f"At K = {k} halves of the runs agree no better than smoothed noise can. "
-            "These clusters may reflect only the ROI's shape."
-        )
-    return warnings
-
-
-def _panels(found: Division, cohort: Cohort) -> list[Panel]:
-    name, ks = f"kmeans{found.roi}", list(found.solutions)
-    shown = sorted({*ks[:2], found.chosen, *found.minima[:1], ks[-1]})
-    maps = {f"K = {k}": found.solutions[k] for k in shown}
-    table = cluster_table(found, found.solutions[ks[-1]])
-    slices = plot_on_atlas(found.nodes, maps, cohort.regions.anatomy, table=table)
-    curves = (
-        "Left: mean and SD over splits; lower is more stable. Middle: higher is more stable; for "
-        "one person, grey is smoothed noise up to its 95th percentile. Right: each cluster is "
-        "joined to the one that most of it came from."
-    )
-    columns = (
-        "vi, ari: between halves. t, p: VI against K − 1. distance: summed, to the centroids. "
-        "compactness: the share of neighbouring voxels with one label."
-    )
-    rows = "The clusters, a row for each K shown. Each keeps its number and colour as K grows."
-    return [
-        Panel(f"{name}Slices", slices, rows),
-        Panel(f"{name}Stability", plot_stability(found), curves),
-        Panel(f"{name}Table", found.summary.round(3), columns),
-    ]
+        to_atlas, between = roi_connections(group, seeds, regions)
+        units = {"Units": "Fisher z"}
+        out.table(to_atlas, "connectivity", units, atlas=file_label(atlas) if atlas else "Desikan")
+        if between is not None:
+            out.table(between, "connectivity", units, desc="clusters")
+        write_section(out, sections.roi_section(found, group, regions, to_atlas, between, alpha))

@@ -2,13 +2,9 @@
 
 from collections import defaultdict
 
-from nipype import Workflow
-
 from pfmap.bids_app.analyses.base import Analysis, GroupJob, Stage
 from pfmap.core.outputs.parcels import MethodMap, method_map
-from pfmap.interfaces.agreement import CompareMethods
-from pfmap.workflows.costs.base import Cost
-from pfmap.workflows.nodes import step_node
+from pfmap.workflows.agreement import init_agreement_wf
 
 _METHODS = {"subnetworks": "Infomap", "clusters": "K-means", "tracts": "Tractography"}
 
@@ -23,13 +19,7 @@ def _group(job: GroupJob) -> Stage | None:
     people = {name: methods for name, methods in sorted(maps.items()) if len(methods) > 1}
     if not people:
         return None
-    step = CompareMethods(people=people, surrogates=settings.surrogates, seed=job.seed)
-    threads = min(job.threads, len(people))
-    minutes = 0.2 + len(people) * settings.surrogates / 3000
-    workflow = Workflow("agreement")
-    workflow.add_nodes(
-        [step_node(step, "compare", Cost(gb=0.1 + 0.1 * threads, threads=threads, minutes=minutes))]
-    )
+    workflow = init_agreement_wf(people, settings.surrogates, job.seed, job.threads)
     sources = [
         path for methods in people.values() for one in methods.values() for path in one.paths
     ]

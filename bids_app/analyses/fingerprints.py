@@ -1,16 +1,13 @@
 """The group's fingerprints, for the parcellations of `clusters` and `tracts` and for the user's."""
 
-import math
-
 from pfmap.bids_app.analyses.base import Analysis, GroupJob, Stage
 from pfmap.bids_app.analyses.clusters import connectivity_files
 from pfmap.core.errors import Problem, Problems
 from pfmap.core.loading.rois import file_label
 from pfmap.core.outputs.parcels import ParcelFile, read_targets
-from pfmap.core.outputs.tracts import has_template, profile_entries, read_tracts
+from pfmap.core.outputs.tracts import has_template
 from pfmap.core.settings.clusters import ClustersSettings
 from pfmap.core.templates.atlas import read_atlas
-from pfmap.interfaces.fingerprints import FindParcellations
 from pfmap.workflows.fingerprints import init_fingerprints_wf
 
 
@@ -38,12 +35,9 @@ def _group(job: GroupJob) -> Stage | None:
     # The tracts stage has already refused results that cannot be pooled.
     stored = job.stored if "tracts" in analyses else []
     tracts = [r for r in stored if r.analysis == "tracts" and has_template(r)]
-    voxels = math.prod(read_tracts(tracts[0]).placement.seeds.grid.shape) if tracts else 0
-    output_dir = str(job.study.request.output_dir)
-    find = FindParcellations(output_dir=output_dir, analyses=analyses, given=_given(settings))
-    entries = max(map(profile_entries, tracts), default=0)
+    output_dir, given = job.study.request.output_dir, _given(settings)
     workflow = init_fingerprints_wf(
-        find, resting, tracts, voxels, entries, settings, job.seed, job.threads
+        output_dir, analyses, given, resting, tracts, settings, job.seed, job.threads
     )
     profiles = [path for result in tracts for path in result.find_all("connectivity", ".npz")]
     return Stage(workflow, ("clusters",), [*resting.values(), *profiles])

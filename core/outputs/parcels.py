@@ -1,21 +1,27 @@
 """Finding the parcellations that fingerprints describe, and those that are compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from pfmap.core.arrays import Ints
 from pfmap.core.errors import InputError, Problem
+from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.bids_names import sibling, split_name
 from pfmap.core.io.cifti import open_cifti
 from pfmap.core.io.text import read_json
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.parcellate.atlas import Atlas
-from pfmap.core.parcellate.subregions import Targets
+from pfmap.core.parcellate.subregions import Reach, Targets
+from pfmap.core.stats.fingerprints import Fingerprints
 from pfmap.core.templates.atlas import named_labels, read_atlas
 
 MAX_SUBREGIONS = 50
+# That of the default atlas, on which methods are compared.
+COMMON_SPACE = "MNI152NLin6Asym"
 _FEWEST_TARGETS = 3
 
 
@@ -26,6 +32,10 @@ class ParcelFile:
     name: str
     path: Path
     space: str | None = None
+
+    def fits(self, space: str) -> bool:
+        """Whether it can be laid over data in `space`."""
+        return same_template(self.space or space, space)
 
     def read(self) -> Atlas:
         """Subregions numbered from 1. Labels with one name, such as two sides, are one."""
@@ -40,6 +50,26 @@ class ParcelFile:
         numbers = np.zeros(max(atlas.names) + 1, np.uint8)
         numbers[list(atlas.names)] = [names.index(name) + 1 for name in atlas.names.values()]
         return Atlas(numbers[atlas.labels], atlas.affine, dict(enumerate(names, 1)), atlas.source)
+
+
+@dataclass(eq=False)
+class Connections:
+    """What is found of one parcellation, by modality: `anatomical`, then `functional`.
+
+    spaces: of each modality's data. reaches: of the modalities that the parcellation fits.
+    """
+
+    file: ParcelFile
+    parcels: Atlas
+    spaces: dict[str, str] = field(default_factory=dict)
+    reaches: dict[str, Reach] = field(default_factory=dict)
+    prints: Fingerprints | None = None
+    cosines: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def comparable(self) -> bool:
+        """Whether there are several subregions, and strengths to compare them by."""
+        return len(self.parcels.names) > 1 and any(r.strengths for r in self.reaches.values())
 
 
 def chosen_parcellations(group: StoredResult) -> list[ParcelFile]:
@@ -71,8 +101,20 @@ class MethodMap:
     paths: tuple[Path, ...]
     space: str | None
 
-    def read(self) -> list[Atlas]:
-        """Each file's voxels."""
+    @property
+    def comparable(self) -> bool:
+        """Whether its coordinates carry over to `COMMON_SPACE`."""
+        return same_template(self.space, COMMON_SPACE)
+
+    def on(self, nodes: Grayordinates) -> Ints:
+        """(nodes,) labels; those of each file follow on from those of the one before."""
+        labels = np.zeros(len(nodes), np.int32)
+        for part in self._read():
+            found = part.on(nodes)
+            labels[found > 0] = found[found > 0] + labels.max()
+        return labels
+
+    def _read(self) -> list[Atlas]:
         if not self.paths[0].name.endswith(".dlabel.nii"):
             return [read_atlas(path) for path in self.paths]
         found = open_cifti(self.paths[0]).parcellation()

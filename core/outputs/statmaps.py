@@ -1,28 +1,30 @@
 """Writing a parcellation's group maps, as volumes or, where there are vertices, as CIFTI."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
-from pfmap.core.arrays import Floats
+import numpy as np
+
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.nifti import volume_image
 from pfmap.core.outputs.derivatives import Derivatives
+from pfmap.core.stats.signflip import StatMaps
 
 
 def write_maps(
     out: Derivatives,
     nodes: Grayordinates,
-    maps: Floats,
-    names: Sequence[str],
-    description: str,
-    *,
+    maps: StatMaps,
+    descriptions: Mapping[str, str],
     space: str,
     **entities: str,
 ) -> None:
-    """One `statmap` of (maps, nodes) values; the sidecar's `LabelMap` names them in order."""
-    about = {"Description": description, "LabelMap": list(names)}
-    if nodes.mesh_sizes:
-        out.scalars(nodes, maps.T, names, "statmap", about, **entities)
-    else:
-        assert nodes.affine is not None
-        image = volume_image(nodes.to_volume(maps.T), nodes.affine)
-        out.image(image, "statmap", ".nii.gz", about, space=space, **entities)
+    """A `statmap` for each statistic; the sidecar's `LabelMap` names its maps in order."""
+    for stat, named in maps.items():
+        names, values = list(named), np.array(list(named.values())).T
+        about = {"Description": descriptions[stat], "LabelMap": names}
+        if nodes.mesh_sizes:
+            out.scalars(nodes, values, names, "statmap", about, stat=stat, **entities)
+        else:
+            assert nodes.affine is not None
+            image = volume_image(nodes.to_volume(values), nodes.affine)
+            out.image(image, "statmap", ".nii.gz", about, space=space, stat=stat, **entities)

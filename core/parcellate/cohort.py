@@ -79,7 +79,8 @@ class Cohort:
     rois: Mapping[str, tuple[Ints, Ints]]
     regions: Regions
     anatomy: Anatomy | None
-    warnings: tuple[str, ...]
+    # The ROIs or targets of which much is lost: the share that is left, and who has least.
+    gaps: Mapping[str, tuple[float, str]]
 
     def adjacency(self, nodes: Grayordinates) -> sparse.csr_array:
         """(nodes, nodes) which of some brain nodes touch."""
@@ -152,14 +153,14 @@ def gather(
         people[name] = Person(source, *rows, layout.parts)
     common = {f"ROI {roi}": np.sum(all_seeds[rois[roi]]) / expected[roi] for roi in rois}
     common["the targets"] = np.sum(all_brain[any_target]) / max(1, any_target.sum())
-    warnings = _check_coverage(shares, common, min_coverage)
+    gaps = _check_coverage(shares, common, min_coverage)
 
     seeds, brain = seeds[all_seeds], brain[all_brain]
     chosen = {
         name: (np.flatnonzero(inside[all_seeds]), _targets(name, brain, targets[name][all_brain]))
         for name, inside in rois.items()
     }
-    return Cohort(people, seeds, brain, first.space, chosen, regions, anatomy, warnings)
+    return Cohort(people, seeds, brain, first.space, chosen, regions, anatomy, gaps)
 
 
 def _usual(
@@ -190,8 +191,8 @@ def _targets(roi: str, brain: Grayordinates, chosen: Mask) -> Ints:
 
 def _check_coverage(
     shares: Mapping[str, Mapping[str, float]], common: Mapping[str, float], least: float
-) -> tuple[str, ...]:
-    problems, warnings = Problems(), []
+) -> dict[str, tuple[float, str]]:
+    problems, gaps = Problems(), {}
     for what, people in shares.items():
         expected = f"signal in at least {least:.0%} of {what}"
         poor = {name: share for name, share in people.items() if share < least or share == 0}
@@ -202,9 +203,6 @@ def _check_coverage(
             found = f"{common[what]:.0%} in everyone; least in {named}"
             problems.append(Problem("The group", expected, found, _REMEDY))
         elif common[what] < _WORTH_A_WARNING:
-            warnings.append(
-                f"Only {common[what]:.0%} of {what} has signal in every run and person, and only "
-                f"that part is used. Least covered: {named}."
-            )
+            gaps[what] = (common[what], named)
     problems.raise_any()
-    return tuple(warnings)
+    return gaps

@@ -1,6 +1,8 @@
 """How parcellations of one region by different methods agree, beyond what smoothness gives."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,11 +12,16 @@ import pandas as pd
 from pfmap.core.arrays import Floats, Ints
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.parcellate.agreement import adjusted_rand
+from pfmap.core.parcellate.atlas import Atlas
+from pfmap.core.parcellate.lattice import lattice
 from pfmap.core.parcellate.matching import match_labels, matched_dice
 from pfmap.core.parcellate.surrogates import SpatialNull, geometric_maps
+from pfmap.core.progress import progress
 
 MEASURES = {"ari": adjusted_rand, "dice": matched_dice}
 _FEWEST_VOXELS = 30
+_NUCLEI = ("caudate", "putamen", "accumbens")
+VOXEL_MM = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +36,16 @@ class Comparison:
     scores: Floats
     same: Floats
     geometry: float
+
+
+# By pair of methods, and then by person.
+Comparisons = Mapping[tuple[str, str], Mapping[str, Comparison]]
+
+
+def striatal_voxels(atlas: Atlas) -> Grayordinates:
+    """The voxels on which methods are compared."""
+    grid = lattice(atlas.affine, atlas.labels.shape, VOXEL_MM)
+    return grid[np.isin(atlas.on(grid), atlas.find(*_NUCLEI))]
 
 
 def compare_maps(
@@ -58,13 +75,30 @@ def compare_maps(
 
 
 def compare_methods(
-    nodes: Grayordinates, maps: Mapping[str, Ints], *, surrogates: int, seed: int
-) -> dict[tuple[str, str], Comparison | None]:
-    """Every pair of one person's (nodes,) maps, by the methods' names."""
-    return {
-        (a, b): compare_maps(nodes, maps[a], maps[b], surrogates=surrogates, seed=seed)
-        for a, b in combinations(maps, 2)
-    }
+    nodes: Grayordinates,
+    people: Mapping[str, Mapping[str, Ints]],
+    surrogates: int,
+    seed: int,
+    threads: int,
+) -> Comparisons:
+    """Every pair of each person's (nodes,) maps by method, where `compare_maps` can score it."""
+
+    def compare(index: int, maps: Mapping[str, Ints]) -> dict[tuple[str, str], Comparison | None]:
+        return {
+            (a, b): compare_maps(
+                nodes, maps[a], maps[b], surrogates=surrogates, seed=seed + 2 * index
+            )
+            for a, b in combinations(maps, 2)
+        }
+
+    pairs: dict[tuple[str, str], dict[str, Comparison]] = defaultdict(dict)
+    with ThreadPoolExecutor(threads) as pool:
+        results = pool.map(compare, range(len(people)), people.values())
+        for name, found in zip(people, progress(results, "Agreement", len(people)), strict=True):
+            for pair in found:
+                if comparison := found[pair]:
+                    pairs[pair][name] = comparison
+    return dict(pairs)
 
 
 def against_null(scores: Floats) -> dict[str, float]:
@@ -78,7 +112,7 @@ def against_null(scores: Floats) -> dict[str, float]:
     return row
 
 
-def agreement_table(found: Mapping[tuple[str, str], Mapping[str, Comparison]]) -> pd.DataFrame:
+def agreement_table(found: Comparisons) -> pd.DataFrame:
     """A row for each pair of methods and person; with several people, one for their `mean`."""
     rows = []
     for (first, second), people in found.items():
@@ -95,3 +129,11 @@ def agreement_table(found: Mapping[tuple[str, str], Mapping[str, Comparison]]) -
             for name, members in groups.items()
         ]
     return pd.DataFrame(rows)
+
+
+def agreement_shares(pairs: Comparisons) -> dict[str, Floats]:
+    """(nodes,) share of people whose matched labels coincide, for each pair and for all."""
+    rows = {f"{a} and {b}": [c.same for c in people.values()] for (a, b), people in pairs.items()}
+    if len(rows) > 1:
+        rows = {"All pairs": [same for each in rows.values() for same in each], **rows}
+    return {name: pd.DataFrame(np.array(each)).mean().to_numpy() for name, each in rows.items()}

@@ -1,5 +1,6 @@
 """One-sample t maps with cluster-level family-wise error control by sign flipping."""
 
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,6 +9,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse, stats
+
+from pfmap.core.arrays import Floats
+
+# (nodes,) maps, by statistic and then by seed.
+StatMaps = dict[str, Mapping[str, Floats]]
 
 _FLIPS_AT_ONCE = 128
 _PEOPLE_AT_ONCE = 32
@@ -32,6 +38,42 @@ class ClusterTest:
     def surviving(self, alpha: float) -> NDArray[np.float64]:
         """The t map, zero outside clusters whose corrected p is at most ``alpha``."""
         return np.where(np.append(False, self.p <= alpha)[self.clusters], self.t, 0.0)
+
+
+@dataclass(frozen=True)
+class Inference:
+    """The settings of a cluster-level test. voxel_p: one-sided."""
+
+    voxel_p: float
+    alpha: float
+    permutations: int
+    seed: int
+
+    def can_reject(self, people: int) -> bool:
+        """Whether there are enough people and flips for any cluster to reach `alpha`."""
+        return people >= people_needed(self.alpha) and (self.permutations + 1) * self.alpha >= 1
+
+    def test(
+        self,
+        means: Mapping[str, Floats],
+        seeds: Sequence[Maps],
+        touching: sparse.csr_array,
+        threads: int,
+    ) -> tuple[StatMaps, dict[str, ClusterTest]]:
+        """The maps `effect` (the seeds' `means`), `t` and `tCorrected`, and each seed's test.
+
+        A test that cannot reject is not run, and then there is only `effect`.
+        """
+        if not self.can_reject(len(seeds[0])):
+            return {"effect": means}, {}
+        options = {"permutations": self.permutations, "seed": self.seed, "threads": threads}
+        tests = {
+            name: cluster_test(maps, touching, voxel_p=self.voxel_p, **options)
+            for name, maps in zip(means, seeds, strict=True)
+        }
+        t = {name: test.t for name, test in tests.items()}
+        surviving = {name: test.surviving(self.alpha) for name, test in tests.items()}
+        return {"effect": means, "t": t, "tCorrected": surviving}, tests
 
 
 def people_needed(alpha: float) -> int:

@@ -16,6 +16,7 @@ from pfmap.core.parcellate.lattice import lattice
 from pfmap.core.parcellate.noise import _smoother
 from pfmap.core.parcellate.profiles import fisher_z
 from pfmap.core.parcellate.stability import Stability, draw_splits, optimal_k
+from pfmap.reports.sections.clusters import regions_section
 
 PLAN = Plan(k_range=(2, 7), starts=20, splits=20)
 
@@ -101,7 +102,7 @@ def test_a_small_gap_is_left_out_for_everyone_and_named(planted, planted_files, 
     gappy = planted.write(tmp_path / "gap.h5", 0, dead=dead)
     cohort = open_cohort({**planted_files, "sub-gap": gappy}, planted.choice, 0.7)
     assert np.array_equal(cohort.seeds.coords, planted.seeds.coords[~dead])
-    assert "sub-gap" in cohort.warnings[0]
+    assert "Least covered: sub-gap" in regions_section(cohort, planted.choice).warnings[0]
     # The same data under two layouts must line up row by row.
     units = cohort.profiles("Putamen").units
     assert np.allclose(units[0](slice(None)), units[-1](slice(None)), atol=1e-3)

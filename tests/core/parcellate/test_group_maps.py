@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 from pfmap.core.io.map_store import stored_maps
 from pfmap.core.io.work_files import save
@@ -14,9 +14,10 @@ from pfmap.core.parcellate.division import Division
 from pfmap.core.parcellate.lattice import label_means, neighbours
 from pfmap.core.parcellate.seedmaps import region_series
 from pfmap.core.stats.paired import one_sample_tests
-from pfmap.core.stats.signflip import cluster_test
-from pfmap.interfaces import seedmaps
-from pfmap.interfaces.seedmaps import Inference, SeedMaps
+from pfmap.core.stats.signflip import Inference, cluster_test
+from pfmap.interfaces import clusters
+from pfmap.interfaces.clusters import SeedMaps
+from pfmap.reports.sections.clusters import untested_warnings
 
 
 @pytest.fixture(scope="module")
@@ -50,11 +51,13 @@ def test_region_series_are_the_means_of_their_nodes(planted, cohort, monkeypatch
 def test_each_solution_gets_its_own_joint_regression(planted, cohort, tmp_path, monkeypatch):
     written = {}
     monkeypatch.setattr(_cohort, "_TILE", 500)
-    monkeypatch.setattr(seedmaps, "_map_panels", lambda *_: [])
+    monkeypatch.setattr(clusters.sections, "_map_panels", lambda *_: [])
     monkeypatch.setattr(
-        seedmaps,
+        clusters,
         "write_maps",
-        lambda out, nodes, values, *_, stat, desc, **__: written.update({(desc, stat): values}),
+        lambda out, nodes, maps, *_, desc, **__: written.update(
+            {(desc, stat): list(named.values()) for stat, named in maps.items()}
+        ),
     )
     summary = pd.DataFrame({"k": [4], "vi": [0.0], "local_minimum": [False]})
     division = Division("Putamen", planted.seeds, {4: planted.truth}, None, summary, 4)
@@ -88,5 +91,9 @@ def test_a_few_people_with_one_value_are_no_proof():
     ("people", "flips", "reason"), [(5, 999, "6 people"), (6, 18, "18 sign flips"), (6, 19, None)]
 )
 def test_a_test_that_cannot_reach_its_level_is_not_run(people, flips, reason):
-    said = Inference(0.001, 0.05, flips, 0).shortfall(people)
-    assert reason in said if reason else said is None
+    inference = Inference(0.001, 0.05, flips, 0)
+    said = untested_warnings(inference, people)
+    assert reason in said[0] if reason else not said
+    maps = np.random.default_rng(0).normal(size=(people, 4))
+    found, _ = inference.test({"seed": maps.mean(axis=0)}, [maps], sparse.eye_array(4).tocsr(), 1)
+    assert list(found) == (["effect"] if reason else ["effect", "t", "tCorrected"])

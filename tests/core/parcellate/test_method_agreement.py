@@ -8,7 +8,7 @@ from pfmap.core.parcellate.concordance import against_null, agreement_table, com
 from pfmap.core.parcellate.kmeans import kmeans
 from pfmap.core.parcellate.lattice import compactness, neighbours
 from pfmap.core.parcellate.surrogates import SpatialNull
-from pfmap.interfaces.agreement import shape_warnings
+from pfmap.reports.sections.agreement import shape_warnings
 
 
 def noise_maps(nodes, k, seed, *, mirrored=False, frames=12):

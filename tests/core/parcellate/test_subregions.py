@@ -30,7 +30,8 @@ def test_tract_maps_keep_what_more_than_half_of_people_have():
     maps = {"a": [4, 4, 1, 9], "b": [2, 4, 1, 9], "c": [6, 0, 1, 9], "d": [0, 0, 1, 9], "e": None}
     people = {name: lambda values=values: Tracts(values) for name, values in maps.items()}
     reach = tract_reach(people, {"p": PARCELS}, TARGETS, Grid((4, 1, 1), np.eye(4)), 0.5)["p"]
-    assert reach.maps.tolist() == [[3, 0, 1, 9]]
+    assert reach.nodes.to_volume(reach.maps["mean"]["only"]).ravel().tolist() == [3, 0, 1, 9]
+    assert reach.lacking == ["e"]
     assert list(reach.strengths) == ["a", "b", "c", "d"]
     assert reach.strengths["a"].tolist() == [[2, 1, 9]]
 

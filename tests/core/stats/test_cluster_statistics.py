@@ -10,8 +10,7 @@ from sklearn.linear_model import LinearRegression
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.parcellate.lattice import neighbours
 from pfmap.core.parcellate.seedmaps import connection_tests, joint_betas, without_isolated
-from pfmap.core.stats.fingerprint_tables import Fingerprints
-from pfmap.core.stats.fingerprints import connectivity_ratios, cosine_test
+from pfmap.core.stats.fingerprints import Fingerprints, connectivity_ratios, cosine_test
 from pfmap.core.stats.peaks import cluster_peaks
 from pfmap.core.stats.signflip import ClusterTest, cluster_test, conjunction, people_needed
 
