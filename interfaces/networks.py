@@ -4,7 +4,6 @@ Only the last depends on the user's overrides, and it reads neither the series n
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
@@ -15,18 +14,18 @@ from pfmap.core.graph.communities import Communities
 from pfmap.core.graph.subnetworks import community_map
 from pfmap.core.io.work_files import load
 from pfmap.core.loading.lobes import Lobes, load_lobes
-from pfmap.core.naming.consensus import claims_table, consensus
+from pfmap.core.naming.consensus import claims_table, match_networks
 from pfmap.core.naming.measures import integration_zones
 from pfmap.core.naming.naming import (
+    NAMED_MAPS,
     Evidence,
-    Naming,
-    labels_of_communities,
     name_subnetworks,
+    striatal_integration,
     without_noise,
 )
 from pfmap.core.naming.overrides import Override
 from pfmap.core.naming.regions import Regions
-from pfmap.core.naming.signals import community_signals, integration
+from pfmap.core.naming.signals import Integration, community_signals
 from pfmap.core.outputs.derivatives import Derivatives
 from pfmap.core.outputs.named_maps import write_named
 from pfmap.core.parcellation import Parcellation
@@ -35,18 +34,16 @@ from pfmap.core.series import RestSeries
 from pfmap.core.settings.networks import NetworksSettings
 from pfmap.core.surface.mesh import Anatomy
 from pfmap.core.templates.bundled import labels_on_nodes
-from pfmap.core.templates.networks import (
-    TemplateSource,
-    load_template,
-    template_citation,
-    template_digest,
-)
+from pfmap.core.templates.networks import TemplateSource, load_template, template_digest
 from pfmap.core.templates.rules import load_priors
 from pfmap.interfaces.base import Step
 from pfmap.reports.section import write_section
-from pfmap.reports.sections import networks as _account
-
-_SHARED = ("networks", "striatal", "cinguloopercular")
+from pfmap.reports.sections.networks import (
+    integration_section,
+    matching_methods,
+    networks_section,
+    subnetworks_section,
+)
 
 
 class MatchNetworks(Step):
@@ -64,20 +61,14 @@ class MatchNetworks(Step):
         anatomy: Path,
         levels: Path,
         template: TemplateSource,
-        min_jaccard: float,
-        fragment_guard: float,
+        settings: NetworksSettings,
     ) -> Outputs:
         nodes, surfaces = load(series, RestSeries).nodes, load(anatomy, Anatomy)
         found, source = load(levels, dict), load_template(template)
+        labels = {density: level.labels for density, level in found.items()}
         group = labels_on_nodes(source, nodes, surfaces)
-        combined = consensus(
-            {density: level.labels for density, level in found.items()},
-            group.labels,
-            nodes.is_cortex,
-            min_jaccard=min_jaccard,
-            fragment_guard=fragment_guard,
-        )
-        out, claims = self.derivatives(scope), claims_table(combined.claims, group.table)
+        networks, combined = match_networks(labels, group, settings)
+        out, claims = self.derivatives(scope), claims_table(combined.claims, networks.table)
         for level in found.values():
             _write_level(out, community_map(nodes, level.labels, surfaces), level)
         out.table(claims, "communities", desc="matching")
@@ -85,12 +76,10 @@ class MatchNetworks(Step):
         about = {
             "Template": template.name,
             "TemplateDigest": template_digest(source),
-            "Description": _account.matching_methods(
-                template_citation(template.name)[0], list(found), min_jaccard, fragment_guard
-            ),
+            "Description": matching_methods(template.name, list(found), settings),
         }
         return {
-            "networks": self.save("networks", Parcellation(nodes, combined.labels, group.table)),
+            "networks": self.save("networks", networks),
             "claims": self.save("claims", claims),
             "about": about,
         }
@@ -169,31 +158,18 @@ class NameSubnetworks(Step):
         valid = {key: [p.rule.name for p in priors] for key, priors in gathered.priors.items()}
         out.table(decisions, "names", {"ValidNames": {"networks": template, **valid}})
 
-        section = _account.networks_section(
-            naming.maps["networks"], template, load(claims, pd.DataFrame), surfaces
-        )
-        write_section(
-            out,
-            replace(
-                section,
-                text=[*section.text, f"Lobes are taken from {lobe.source}."],
-                warnings=[*section.warnings, *lobe.warnings],
-                methods=about["Description"],
-                citations=("gordon2022", *template_citation(about["Template"])[1]),
-            ),
-        )
+        claimed, networks = load(claims, pd.DataFrame), naming.maps["networks"]
+        write_section(out, networks_section(networks, template, claimed, surfaces, lobe, about))
         for key, priors in gathered.priors.items():
-            names, ruled = valid[key], bool(priors[0].rule.landmarks)
-            write_section(
-                out,
-                _account.subnetworks_section(
-                    key, naming, names, surfaces, from_rules=ruled, minutes=minutes
-                ),
+            ruled = bool(priors[0].rule.landmarks)
+            section = subnetworks_section(
+                key, naming, valid[key], surfaces, from_rules=ruled, minutes=minutes
             )
-        _write_integration(out, gathered, naming, settings.integration_ratio, space)
-        return {
-            "named": self.save("named", {key: without_noise(naming.maps[key]) for key in _SHARED})
-        }
+            write_section(out, section)
+        maps = {key: without_noise(naming.maps[key]) for key in NAMED_MAPS}
+        if found := striatal_integration(gathered, maps["striatal"]):
+            _write_integration(out, found, maps["striatal"], settings.integration_ratio, space)
+        return {"named": self.save("named", maps)}
 
 
 def _write_level(out: Derivatives, communities: Parcellation, level: Communities) -> None:
@@ -208,16 +184,11 @@ def _write_level(out: Derivatives, communities: Parcellation, level: Communities
 
 
 def _write_integration(
-    out: Derivatives, evidence: Evidence, naming: Naming, ratio: float, space: str | None
+    out: Derivatives, found: Integration, striatal: Parcellation, ratio: float, space: str | None
 ) -> None:
-    striatal = without_noise(naming.maps["striatal"])
-    if len(striatal.table) < 2 or not evidence.regions.striatum.any():
-        return
-    label_of = labels_of_communities(evidence.communities, striatal.labels)
-    found = integration(evidence.signals, label_of, len(striatal.nodes))
     zones, pairs = integration_zones(found, striatal, ratio)
     write_named(out, "integration", zones, space)
     maps = np.column_stack([found.first, found.second, found.ratio])
     names = ["First subnetwork", "Second subnetwork", "Second over first"]
     out.scalars(zones.nodes, maps, names, desc="integration")
-    write_section(out, _account.integration_section(zones, pairs, ratio, striatal))
+    write_section(out, integration_section(zones, pairs, ratio, striatal))

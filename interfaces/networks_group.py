@@ -2,14 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from pfmap.core.arrays import Ints
 from pfmap.core.io.nifti import volume_image
-from pfmap.core.naming import group as _group
-from pfmap.core.naming.across import MAX_COMMUNITIES, match_across_people
-from pfmap.core.naming.group import CommonNodes, GroupMap
+from pfmap.core.naming.group import (
+    TIDY,
+    CommonNodes,
+    GroupMap,
+    common_nodes,
+    group_maps,
+    laterality_tests,
+    lobe_tests,
+    tidy_measures,
+)
+from pfmap.core.naming.naming import NAMED_MAPS
 from pfmap.core.outputs.derivatives import Derivatives
 from pfmap.core.outputs.named_maps import sidecar_of, write_named
 from pfmap.core.outputs.stored import StoredResult
@@ -17,10 +24,13 @@ from pfmap.core.scope import Scope
 from pfmap.core.settings.networks import NetworksSettings
 from pfmap.interfaces.base import Step
 from pfmap.reports.section import write_section
-from pfmap.reports.sections import networks_group as account
-from pfmap.reports.sections.networks import TITLES
-
-_NAMED = ("networks", "striatal", "cinguloopercular")
+from pfmap.reports.sections.networks_group import (
+    group_warnings,
+    map_methods,
+    map_section,
+    measures_section,
+    too_many_section,
+)
 
 
 class CompareNetworks(Step):
@@ -38,52 +48,35 @@ class CompareNetworks(Step):
         out, people = self.derivatives(Scope()), [result.scope.name for result in results]
         common, communities = _communities(subnetworks)
         reference = results[common.reference]
-        labels, maps = {}, {}
-        for key in _NAMED:
-            labels[key] = common.gather([result.parcellation(seg=key).labels for result in results])
-            tables = [_table(result, key) for result in results]
-            maps[key] = _group.named_group_map(labels[key], tables, common)
-        fits = sum(len(np.unique(each[each > 0])) for each in communities) <= MAX_COMMUNITIES
-        if fits:
-            matched = match_across_people(
-                list(communities),
-                min_jaccard=settings.group_jaccard,
-                min_share=settings.group_share,
-            )
-            maps["matched"] = _group.matched_group_map(matched, labels, maps, common)
+        labels = {
+            key: common.gather([result.parcellation(seg=key).labels for result in results])
+            for key in NAMED_MAPS
+        }
+        tables = {key: [_table(result, key) for result in results] for key in NAMED_MAPS}
+        maps = group_maps(labels, tables, communities, common, settings)
 
         space, anatomy = sidecar_of(reference, "striatal").get("VolumeSpace"), reference.anatomy()
         metadata = {"Participants": people, "ReferenceParticipant": reference.scope.name}
-        methods = {
-            "networks": account.overlay_methods(reference.scope.name, common),
-            "matched": account.matched_methods(settings.group_jaccard, settings.group_share),
-        }
+        methods = map_methods(reference.scope.name, common, settings)
         for key, group in maps.items():
             _write_map(out, key, group, space, metadata)
-            write_section(
-                out, account.map_section(key, group, len(people), anatomy, methods.get(key, ""))
-            )
-        if not fits:
-            write_section(out, account.too_many_section())
+            write_section(out, map_section(key, group, len(people), anatomy, methods.get(key, "")))
+        if "matched" not in maps:
+            write_section(out, too_many_section())
 
-        measures = pd.concat(map(_measures, results), ignore_index=True)[_group.TIDY]
-        lobes, laterality = _group.lobe_tests(measures), _group.laterality_tests(measures)
+        measures = pd.concat(map(_measures, results), ignore_index=True)[TIDY]
+        lobes, laterality = lobe_tests(measures), laterality_tests(measures)
         out.table(measures, "measures", desc="networks")
         out.table(lobes, "tests", desc="lobes")
         out.table(laterality, "tests", desc="laterality")
         atlases = {sidecar_of(result, "networks")["LobeAtlas"] for result in results}
-        warnings = account.group_warnings(people, common, atlases)
-        write_section(
-            out,
-            account.tests_section(
-                measures, lobes, laterality, maps, settings.group_alpha, warnings
-            ),
-        )
+        warnings, alpha = group_warnings(people, common, atlases), settings.group_alpha
+        write_section(out, measures_section(measures, lobes, laterality, maps, alpha, warnings))
 
 
 def _communities(results: Sequence[StoredResult]) -> tuple[CommonNodes, Ints]:
     maps = [result.parcellation(seg="subnetworks") for result in results]
-    common = _group.common_nodes([each.nodes for each in maps])
+    common = common_nodes([each.nodes for each in maps])
     return common, common.gather([each.labels for each in maps])
 
 
@@ -92,8 +85,9 @@ def _table(result: StoredResult, key: str) -> pd.DataFrame:
 
 
 def _measures(result: StoredResult) -> pd.DataFrame:
-    keys = [key for key in TITLES if result.find_all("dseg", ".dlabel.nii", seg=key)]
-    rows = pd.concat([_group.tidy_measures(key, _table(result, key)) for key in keys])
+    possible = (*NAMED_MAPS, "matched")
+    keys = [key for key in possible if result.find_all("dseg", ".dlabel.nii", seg=key)]
+    rows = pd.concat([tidy_measures(key, _table(result, key)) for key in keys])
     return rows.assign(participant_id=result.scope.name)
 
 

@@ -25,7 +25,7 @@ from pfmap.core.settings.graph import GraphSettings
 from pfmap.core.surface.mesh import Anatomy
 from pfmap.interfaces.base import Step
 from pfmap.reports.section import write_section
-from pfmap.reports.sections import reliability as account
+from pfmap.reports.sections.reliability import group_section, person_section, unmeasured_section
 
 
 class MapSubsamples(Step):
@@ -82,12 +82,10 @@ class ScoreReliability(Step):
         dice = dice_table(maps, drawn)
         out.table(dice, "dice", {"TotalMinutes": rest.minutes}, desc="reliability")
         if dice.empty:
-            write_section(out, account.unmeasured_section(rest.minutes, has_communities=bool(maps)))
+            write_section(out, unmeasured_section(rest.minutes, has_communities=bool(maps)))
             return
         kept = {key: _write_stability(out, key, each, drawn, space) for key, each in maps.items()}
-        write_section(
-            out, account.person_section(dice, kept["subnetworks"], list(drawn), rest, surfaces)
-        )
+        write_section(out, person_section(dice, kept["subnetworks"], list(drawn), rest, surfaces))
 
 
 class CompareReliability(Step):
@@ -100,7 +98,7 @@ class CompareReliability(Step):
         dice = dice.astype({"minutes": float, "dice": float})
         out.table(dice, "dice", desc="reliability")
         unscored = [name for name, table in tables.items() if table.empty]
-        write_section(out, account.group_section(dice, unscored))
+        write_section(out, group_section(dice, unscored))
 
 
 def _write_stability(

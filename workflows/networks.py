@@ -6,16 +6,18 @@ from pathlib import Path
 
 from nipype import Workflow
 
-from pfmap.core.naming.across import MAX_COMMUNITIES
 from pfmap.core.naming.overrides import Override
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.scope import Scope
 from pfmap.core.settings.networks import NetworksSettings
+from pfmap.core.settings.subset import only
 from pfmap.core.templates.networks import TemplateSource
 from pfmap.interfaces.networks import GatherEvidence, MatchNetworks, NameSubnetworks
 from pfmap.interfaces.networks_group import CompareNetworks
-from pfmap.workflows.costs.base import Cost, SeriesSize
-from pfmap.workflows.nodes import ports, step_node
+from pfmap.workflows.costs.base import SeriesSize
+from pfmap.workflows.costs.networks import evidence_cost, group_cost, matching_cost, naming_cost
+from pfmap.workflows.nodes import ports, same, step_node
+from pfmap.workflows.single_step import single_step_wf
 
 
 @dataclass(frozen=True)
@@ -46,42 +48,35 @@ def init_networks_wf(
     """
     inputnode = ports("inputnode", "series", "anatomy", "subnetworks", "levels")
     outputnode = ports("outputnode", "named")
-    matching = MatchNetworks(
-        scope=inputs.scope,
-        template=inputs.template,
-        min_jaccard=settings.min_jaccard,
-        fragment_guard=settings.fragment_guard,
-    )
+    rule = only(settings, "min_jaccard", "fragment_guard")
+    matching = MatchNetworks(scope=inputs.scope, template=inputs.template, settings=rule)
     gathering = GatherEvidence(
         lobe_files=inputs.lobe_files,
         to_t1w=inputs.to_t1w,
-        settings=_only(settings, "priors", "landmark_sigma", "zone_sigma"),
+        settings=only(settings, "priors", "landmark_sigma", "zone_sigma"),
     )
     chosen = ("min_score", "min_margin", "min_striatal_voxels", "parent_share", "integration_ratio")
     naming = NameSubnetworks(
         scope=inputs.scope,
-        settings=_only(settings, *chosen),
+        settings=only(settings, *chosen),
         overrides=inputs.overrides,
         priors_digest=inputs.priors_digest,
         space=inputs.space,
     )
-    match = step_node(matching, "match_networks", Cost(gb=6e-7 * size.nodes, minutes=0.1))
-    gather = step_node(gathering, "gather_evidence", Cost(gb=0.1 + 1.05 * size.gb, minutes=0.1))
-    name = step_node(
-        naming, "name", Cost(gb=0.25 + 1.5e-6 * size.nodes + 0.02 * size.gb, minutes=0.2)
-    )
+    match = step_node(matching, "match_networks", matching_cost(size))
+    gather = step_node(gathering, "gather_evidence", evidence_cost(size))
+    name = step_node(naming, "name", naming_cost(size))
 
     workflow = Workflow(name="networks")
-    shared = [("series", "series"), ("anatomy", "anatomy")]
     workflow.connect(
         [
-            (inputnode, match, [*shared, ("levels", "levels")]),
-            (inputnode, gather, [*shared, ("subnetworks", "subnetworks")]),
-            (inputnode, name, [("anatomy", "anatomy")]),
-            (match, gather, [("networks", "networks")]),
-            (match, name, [("claims", "claims"), ("about", "about")]),
-            (gather, name, [("evidence", "evidence"), ("lobes", "lobes"), ("minutes", "minutes")]),
-            (name, outputnode, [("named", "named")]),
+            (inputnode, match, same("series", "anatomy", "levels")),
+            (inputnode, gather, same("series", "anatomy", "subnetworks")),
+            (inputnode, name, same("anatomy")),
+            (match, gather, same("networks")),
+            (match, name, same("claims", "about")),
+            (gather, name, same("evidence", "lobes", "minutes")),
+            (name, outputnode, same("named")),
         ]
     )
     return workflow
@@ -91,17 +86,7 @@ def init_networks_group_wf(
     results: Sequence[StoredResult], subnetworks: Sequence[StoredResult], settings: NetworksSettings
 ) -> Workflow:
     """Compare the stored `results` of several people, whose `subnetworks` are in the same order."""
-    own = _only(settings, "group_jaccard", "group_share", "group_alpha")
+    own = only(settings, "group_jaccard", "group_share", "group_alpha")
     step = CompareNetworks(results=results, subnetworks=subnetworks, settings=own)
-    people = len(results)
     count = sum(len(each.table("dseg", seg="subnetworks", space="fsLR")) for each in subnetworks)
-    # Matching holds the distance between every two communities.
-    gb = 0.4 + 0.012 * people + 16 * count**2 / 2**30 * (count <= MAX_COMMUNITIES)
-    workflow = Workflow(name="networks")
-    workflow.add_nodes([step_node(step, "compare", Cost(gb=gb, minutes=0.3 + 0.02 * people))])
-    return workflow
-
-
-def _only(settings: NetworksSettings, *names: str) -> NetworksSettings:
-    """Defaults but for `names`, so that a step is rerun only for the settings that it uses."""
-    return NetworksSettings(**{name: getattr(settings, name) for name in names})
+    return single_step_wf("networks", step_node(step, "compare", group_cost(len(results), count)))

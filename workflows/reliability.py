@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 
-from nipype import Node, Workflow
+from nipype import Workflow
 
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.scope import Scope
 from pfmap.core.settings.graph import GraphSettings
 from pfmap.interfaces.reliability import CompareReliability, MapSubsamples, ScoreReliability
-from pfmap.workflows.costs.base import Cost, SeriesSize
-from pfmap.workflows.costs.subnetworks import communities_cost, ranking_cost
-from pfmap.workflows.nodes import gather, ports, step_node
+from pfmap.workflows.costs.base import SeriesSize
+from pfmap.workflows.costs.reliability import group_cost, score_cost, subsamples_cost
+from pfmap.workflows.nodes import gather, ports, same, step_node
+from pfmap.workflows.single_step import single_step_wf
 
 
 def init_reliability_wf(
@@ -30,45 +31,21 @@ def init_reliability_wf(
     """
     scored = ("series", "anatomy", "subnetworks", "named")
     workflow, inputnode = Workflow(name="reliability"), ports("inputnode", "forbidden", *scored)
-    nodes = [_node(*length, whole, draws, graph, seed, threads) for length in frames.items()]
-    # Each draw leaves four bytes a node, as does each frame of a series.
-    gb = 0.1 + 1.2e-6 * whole.nodes + SeriesSize(whole.nodes, draws * len(frames)).gb
-    score = step_node(ScoreReliability(scope=scope, space=space), "score", Cost(gb=gb, minutes=0.2))
-    workflow.connect(
-        [
-            *((inputnode, n, [("series", "series"), ("forbidden", "forbidden")]) for n in nodes),
-            (inputnode, score, [(field, field) for field in scored]),
-            (gather(workflow, "draws", [(n, "draws") for n in nodes]), score, [("out", "draws")]),
-        ]
-    )
+    draws_of = []
+    for minutes, length in frames.items():
+        step = MapSubsamples(minutes=minutes, count=draws, settings=graph, seed=seed)
+        cost = subsamples_cost(whole, length, draws, graph, threads)
+        node = step_node(step, f"subsamples_{minutes:g}min", cost)
+        workflow.connect([(inputnode, node, same("series", "forbidden"))])
+        draws_of.append((node, "draws"))
+    cost = score_cost(whole.nodes, draws * len(frames))
+    score = step_node(ScoreReliability(scope=scope, space=space), "score", cost)
+    workflow.connect([(inputnode, score, same(*scored))])
+    workflow.connect(gather(workflow, "draws", draws_of), "out", score, "draws")
     return workflow
 
 
 def init_reliability_group_wf(results: Sequence[StoredResult]) -> Workflow:
     """Gather the curves of several people."""
-    workflow = Workflow(name="reliability")
     step = CompareReliability(results=results)
-    workflow.add_nodes(
-        [step_node(step, "compare", Cost(gb=0.05 + 0.0005 * len(results), minutes=0.1))]
-    )
-    return workflow
-
-
-def _node(
-    minutes: float,
-    frames: int,
-    whole: SeriesSize,
-    draws: int,
-    graph: GraphSettings,
-    seed: int,
-    threads: int,
-) -> Node:
-    rank_gb, rank_time, _ = ranking_cost(whole.nodes, frames, graph.density, threads)
-    gb, time, _ = communities_cost(whole.nodes, (graph.density,), graph, min(threads, graph.trials))
-    less, more = sorted((rank_gb - SeriesSize(whole.nodes, frames).gb, gb))
-    # Reading a stretch of every row maps the whole file, however short the stretch is.
-    # The heap keeps some of what ranking has freed while Infomap runs.
-    peak = 0.3 + whole.gb + more + 0.7 * less
-    step = MapSubsamples(minutes=minutes, count=draws, settings=graph, seed=seed)
-    name, total = f"subsamples_{minutes:g}min", draws * (rank_time + time)
-    return step_node(step, name, Cost(gb=peak, threads=threads, minutes=total))
+    return single_step_wf("reliability", step_node(step, "compare", group_cost(len(results))))

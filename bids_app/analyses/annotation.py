@@ -10,8 +10,7 @@ from pfmap.core.io.neurosynth import (
 )
 from pfmap.core.settings.annotation import AnnotationSettings
 from pfmap.core.templates.downloads import locate
-from pfmap.interfaces.characterise_group import GroupAnnotation
-from pfmap.workflows.characterise import init_annotation_wf, init_comparison_wf
+from pfmap.workflows.annotation import init_annotation_group_wf, init_annotation_wf
 
 
 def _database(settings: AnnotationSettings) -> NeurosynthFiles:
@@ -33,9 +32,8 @@ def _group(job: GroupJob) -> Stage:
     settings = job.settings.annotation
     database = _database(settings)
     results = [*job.results("networks", PERSONAL), *job.results("connectivity", PERSONAL)]
-    step = GroupAnnotation(scope=job.scope, results=results, database=database, settings=settings)
     sources = [database.coordinates, database.weights]
-    return Stage(init_comparison_wf("annotation", step), ("annotation",), sources)
+    return Stage(init_annotation_group_wf(results, database, settings), ("annotation",), sources)
 
 
 ANALYSIS = Analysis(_participant, _group, needs=lambda settings: ("connectivity",))

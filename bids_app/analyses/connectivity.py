@@ -6,8 +6,7 @@ from pfmap.bids_app.analyses.base import Analysis, GroupJob, Job, Stage
 from pfmap.bids_app.analyses.networks import FREE_SETTINGS
 from pfmap.core.loading.custom_labels import custom_files, read_custom
 from pfmap.core.settings.connectivity import ConnectivitySettings
-from pfmap.interfaces.characterise_group import GroupConnectivity
-from pfmap.workflows.characterise import init_comparison_wf, init_connectivity_wf
+from pfmap.workflows.connectivity import init_connectivity_group_wf, init_connectivity_wf
 
 # May differ within a group: people have their own label files, and their own spring graphs.
 PERSONAL = (
@@ -26,8 +25,7 @@ def _participant(job: Job) -> Stage:
 
 
 def _group(job: GroupJob) -> Stage:
-    step = GroupConnectivity(scope=job.scope, results=job.results("connectivity", PERSONAL))
-    return Stage(init_comparison_wf("connectivity", step))
+    return Stage(init_connectivity_group_wf(job.results("connectivity", PERSONAL)))
 
 
 ANALYSIS = Analysis(_participant, _group, needs=lambda settings: ("networks",))

@@ -3,12 +3,11 @@
 from pfmap.bids_app.analyses.base import Analysis, GroupJob, Job, Stage
 from pfmap.bids_app.analyses.connectivity import PERSONAL
 from pfmap.core.errors import Problem, Problems
-from pfmap.core.naming.overrides import plain
 from pfmap.core.settings.lags import LagsSettings
 from pfmap.core.settings.sections import Settings
+from pfmap.core.spelling import plain
 from pfmap.core.templates.networks import load_template
-from pfmap.interfaces.characterise_group import GroupLags
-from pfmap.workflows.characterise import init_comparison_wf, init_lags_wf
+from pfmap.workflows.lags import init_lags_group_wf, init_lags_wf
 
 
 def _check(settings: Settings) -> None:
@@ -38,8 +37,7 @@ def _participant(job: Job) -> Stage:
 
 
 def _group(job: GroupJob) -> Stage:
-    step = GroupLags(scope=job.scope, results=job.results("lags", PERSONAL))
-    return Stage(init_comparison_wf("lags", step))
+    return Stage(init_lags_group_wf(job.results("lags", PERSONAL)))
 
 
 ANALYSIS = Analysis(_participant, _group, needs=lambda settings: ("connectivity",))

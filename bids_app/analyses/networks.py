@@ -13,10 +13,11 @@ from pfmap.core.io.cifti import open_cifti
 from pfmap.core.io.overrides import Whose, has_other_edits, read_overrides
 from pfmap.core.loading.lobes import find_lobe_files, is_volume
 from pfmap.core.loading.surfaces import analysis_mesh_size
-from pfmap.core.naming.overrides import Override, nearest
+from pfmap.core.naming.overrides import Override
 from pfmap.core.outputs.named_maps import sidecar_of
 from pfmap.core.outputs.stored import StoredResult, stored_results
 from pfmap.core.settings.networks import NetworksSettings
+from pfmap.core.spelling import nearest
 from pfmap.core.templates.bundled import check_label_mesh
 from pfmap.core.templates.networks import (
     TemplateSource,

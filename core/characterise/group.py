@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pfmap.core.stats.anova import anova
 from pfmap.core.stats.fdr import fdr
 from pfmap.core.stats.paired import one_sample_tests, paired_tests
 
@@ -20,6 +21,14 @@ class Comparison(NamedTuple):
     table: pd.DataFrame
     means: pd.DataFrame
     tests: pd.DataFrame
+
+
+class ConnectivityComparison(NamedTuple):
+    """As `Comparison`, with tests of connectivity with `networks` and with `subnetworks`."""
+
+    table: pd.DataFrame
+    means: pd.DataFrame
+    tests: dict[str, pd.DataFrame]
 
 
 def by_person(table: pd.DataFrame, columns: str | Sequence[str], value: str) -> pd.DataFrame:
@@ -53,6 +62,22 @@ def compare_activation(table: pd.DataFrame) -> Comparison:
     """Compare the subnetworks' mean z in each contrast of each task."""
     means = group_means(table, ["task", "contrast", "subnetwork"], "z")
     return Comparison(table, means, compare_subnetworks(table, ["task", "contrast"], "z"))
+
+
+def compare_lags(table: pd.DataFrame) -> tuple[Comparison, pd.DataFrame, pd.DataFrame]:
+    """Compare the mean delays. Also gives the (people, names) that were tested, and their ANOVA."""
+    # A parent holds its own subnetworks' vertices, so it is not compared with them.
+    apart = table[~table["name"].isin(table.loc[table["kind"] == "parent", "name"])]
+    wide, means = by_person(apart, "name", "lag"), group_means(table, ["name"], "lag")
+    return Comparison(table, means, compare_columns(wide)), wide, anova(wide)
+
+
+def compare_connectivity(table: pd.DataFrame) -> ConnectivityComparison:
+    """Compare the subnetworks' connectivity with each network, and with each other."""
+    outer, inner = (table[table["kind"] == kind] for kind in ("network", "subnetwork"))
+    means = group_means(align_pairs(table), ["subnetwork", "kind", "target"], "z")
+    tests = {"networks": compare_subnetworks(outer, ["target"], "z")}
+    return ConnectivityComparison(table, means, tests | {"subnetworks": compare_partners(inner)})
 
 
 def align_pairs(connectivity: pd.DataFrame) -> pd.DataFrame:

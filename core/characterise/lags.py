@@ -1,6 +1,7 @@
 """Which vertices and frames are timed, and the mean delay of each subnetwork (D'Andrea 2023)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,12 @@ import pandas as pd
 from pfmap.core.arrays import Floats, Ints, Mask
 from pfmap.core.characterise.connectivity import Masks
 from pfmap.core.characterise.delays import long_stretches, mean_delays, shift_count
-from pfmap.core.characterise.sets import finite_mean
+from pfmap.core.characterise.sets import CUSTOM, NETWORKS, finite_mean, named_masks, union
+from pfmap.core.errors import InputError, Problem
+from pfmap.core.parcellation import Parcellation
 from pfmap.core.series import RestSeries
 from pfmap.core.settings.lags import LagsSettings
+from pfmap.core.spelling import plain
 
 _JACKKNIFE_BLOCKS, _JACKKNIFE_NODES = 10, 500
 
@@ -32,6 +36,52 @@ class LagMap:
     frames: int
     events: int
     from_events: bool
+
+
+@dataclass(frozen=True, eq=False)
+class LagRegions:
+    """The usable cortex that is timed, as (nodes,) masks.
+
+    key: the set that `subnetworks` is from. timed: all of those and of `networks`.
+    watched: the network in which events are sought; all False if the person lacks it.
+    """
+
+    key: str
+    subnetworks: Masks
+    networks: Masks
+    timed: Mask
+    watched: Mask
+
+
+def time_regions(
+    series: RestSeries,
+    maps: Mapping[str, Parcellation],
+    settings: LagsSettings,
+    whose: str,
+    threads: int = 1,
+) -> tuple[LagRegions, LagMap]:
+    """Time the networks and subnetworks of `maps` that the settings ask for. Errors say `whose`."""
+    cortex, key = series.usable & series.nodes.is_cortex, settings.subnetworks
+    everything = named_masks(maps[NETWORKS], cortex)
+
+    def pick(*names: str) -> Masks:
+        return {name: mask for name, mask in everything.items() if plain(name) in map(plain, names)}
+
+    if key == "auto":
+        key = CUSTOM if CUSTOM in maps else "cinguloopercular"
+    subnetworks = named_masks(maps[key], cortex) if key in maps else {}
+    networks, watched = pick(*settings.networks), union(pick(settings.event_network), len(cortex))
+    timed = union(networks, len(cortex)) | union(subnetworks, len(cortex))
+    if timed.sum() < 2:
+        found = "none of them; the map has " + (", ".join(everything) or "no network")
+        expected, remedy = ", ".join(settings.networks), "Choose others with --lags-networks."
+        raise InputError(Problem(whose, f"vertices in {expected}", found, remedy))
+    lags = lag_map(series, timed, watched if watched.any() else timed, settings, threads)
+    if not lags.coverage:
+        expected = f"unbroken stretches of frames longer than {settings.limit:g} s"
+        remedy = "Censor less (--denoise-fd-threshold), or lower --lags-limit."
+        raise InputError(Problem(whose, expected, "none that gives a delay", remedy))
+    return LagRegions(key, subnetworks, networks, timed, watched), lags
 
 
 def stretches(run: Ints, frame: Ints) -> Ints:
@@ -130,7 +180,7 @@ def lag_table(lags: LagMap, subnetworks: Masks, networks: Masks) -> pd.DataFrame
         means = [finite_mean(delay[mask])[0] for delay in lags.resamples]
         return name, kind, mean, float(np.std(means) * np.sqrt(len(means) - 1)), count
 
-    claimed = np.any([np.zeros(len(lags.delay), bool), *subnetworks.values()], axis=0)
+    claimed = union(subnetworks, len(lags.delay))
     rows = [row(name, "subnetwork", mask) for name, mask in subnetworks.items()]
     for name, mask in networks.items():
         label = f"{name} network" if name in subnetworks else name

@@ -1,12 +1,16 @@
 """Contiguous patches of named subnetworks: the nodes of graphs, and regions to annotate."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from pfmap.core.arrays import Floats, Ints
 from pfmap.core.characterise.connectivity import Masks
+from pfmap.core.characterise.sets import name_colors, named_masks
 from pfmap.core.grayordinates import Grayordinates
+from pfmap.core.parcellation import Parcellation
 from pfmap.core.surface.mesh import Anatomy
 from pfmap.core.surface.patches import cortex_patches
 
@@ -47,6 +51,21 @@ def on_template(masks: Masks, nodes: Grayordinates, anatomy: Anatomy, template: 
         )
     source = template.cortex_nodes().from_meshes(sources)
     return {name: mask[source] & (source >= 0) for name, mask in masks.items()}
+
+
+def common_masks(
+    people: Iterable[tuple[Parcellation, Anatomy]], template: Anatomy, share: float
+) -> tuple[Masks, dict[str, str]]:
+    """Where on the template more than `share` of the people have each name; and its colour."""
+    holders: dict[str, Ints] = {}
+    colors: dict[str, str] = {}
+    count = 0
+    for named, anatomy in people:
+        colors |= name_colors(named)
+        count += 1
+        for name, mask in on_template(named_masks(named), named.nodes, anatomy, template).items():
+            holders[name] = holders.get(name, 0) + mask.astype(np.int32)
+    return {name: found / count > share + 1e-9 for name, found in holders.items()}, colors
 
 
 def template_regions(masks: Masks, template: Anatomy, min_area: float) -> dict[str, list[Floats]]:

@@ -1,5 +1,7 @@
 """Sets of named subnetworks, as masks by name."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pfmap.core.arrays import Floats, Mask
@@ -9,12 +11,6 @@ NETWORKS = "networks"
 CUSTOM = "custom"
 # In the order of the group's tables and report.
 SETS = ("cinguloopercular", "striatal", CUSTOM, NETWORKS)
-TITLES = {
-    "cinguloopercular": "Cingulo-opercular subnetworks",
-    "striatal": "Corticostriatal subnetworks",
-    CUSTOM: "Your subnetworks",
-    NETWORKS: "Networks",
-}
 
 
 def named_masks(parcellation: Parcellation, within: Mask | None = None) -> dict[str, Mask]:
@@ -40,3 +36,8 @@ def finite_mean(values: Floats) -> tuple[float, int]:
     """The mean of the finite values, and their number."""
     finite = values[np.isfinite(values)]
     return (float(finite.mean()) if len(finite) else np.nan), len(finite)
+
+
+def union(masks: Mapping[str, Mask], size: int) -> Mask:
+    """(size,) the nodes in any of the masks, of which there may be none."""
+    return np.asarray(np.any([np.zeros(size, bool), *masks.values()], axis=0))

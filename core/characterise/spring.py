@@ -3,14 +3,27 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pfmap.core.characterise.connectivity import fisher_matrix
+from pfmap.core.characterise.connectivity import (
+    closest_networks,
+    fisher_matrix,
+    subnetwork_connectivity,
+    summed_series,
+)
+from pfmap.core.characterise.patches import graph_patches
+from pfmap.core.characterise.sets import name_colors, named_masks
+from pfmap.core.parcellation import Parcellation
+from pfmap.core.series import RestSeries
+from pfmap.core.settings.connectivity import ConnectivitySettings
+from pfmap.core.surface.mesh import Anatomy
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,47 @@ class SpringGraph:
     density: float
     attached: NDArray[np.bool_]
     detached: tuple[str, ...]
+
+
+class Connections(NamedTuple):
+    """One set of subnetworks.
+
+    silent: the names that have no usable node. table: see `subnetwork_connectivity`; None if all
+    are silent. patches, graph: see `graph_patches`; None if the patches are too few.
+    """
+
+    silent: list[str]
+    table: pd.DataFrame | None = None
+    patches: pd.DataFrame | None = None
+    graph: SpringGraph | None = None
+
+
+def connect_subnetworks(
+    rest: RestSeries,
+    anatomy: Anatomy,
+    named: Parcellation,
+    parents: Parcellation,
+    settings: ConnectivitySettings,
+    seed: int,
+) -> Connections:
+    """Correlate the `named` subnetworks with the networks, and embed them among the closest."""
+    subnetworks, networks = named_masks(named, rest.usable), named_masks(parents, rest.usable)
+    silent, colors = (
+        sorted(set(named.table["name"]) - set(subnetworks)),
+        name_colors(parents, named),
+    )
+    if not subnetworks:
+        return Connections(silent)
+    table = subnetwork_connectivity(rest.values, subnetworks, networks)
+    table["color"] = table["subnetwork"].map(colors)
+    shown = {name: networks[name] for name in closest_networks(table, settings.closest)}
+    patches, members = graph_patches(rest.nodes, anatomy, subnetworks, shown, settings.min_area)
+    if len(patches) < 2 or not (patches["kind"] == "subnetwork").any():
+        return Connections(silent, table)
+    courses = np.array([summed_series(rest.values, nodes) for nodes in members])
+    density, step = settings.density / 100, settings.density_step / 100
+    graph = spring_graph(courses, list(patches["name"]), density=density, step=step, seed=seed)
+    return Connections(silent, table, patches.assign(color=patches["name"].map(colors)), graph)
 
 
 def spring_graph(

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from pfmap.core.errors import InputError, Problem, Problems
 from pfmap.core.io.text import MISSING, read_table
-from pfmap.core.naming.overrides import Override, nearest, plain
+from pfmap.core.naming.overrides import Override
 from pfmap.core.naming.rules import UNMATCHED
+from pfmap.core.spelling import nearest, plain
 
 # A participant's label and, where sessions are mapped apart, the session's.
 Whose = tuple[str, str | None]

@@ -15,7 +15,7 @@ from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.freesurfer import open_aligned
 from pfmap.core.io.text import read_text
 from pfmap.core.loading.surfaces import is_complete
-from pfmap.core.naming.overrides import plain
+from pfmap.core.spelling import plain
 from pfmap.core.surface.mesh import Anatomy
 from pfmap.core.templates.bundled import labels_on_nodes, template_file, template_labels
 from pfmap.core.templates.networks import label_files, read_surface_labels

@@ -8,6 +8,8 @@ import pandas as pd
 
 from pfmap.core.arrays import Floats, Ints, Mask
 from pfmap.core.parcellate.agreement import contingency
+from pfmap.core.parcellation import Parcellation
+from pfmap.core.settings.networks import NetworksSettings
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,15 @@ def consensus(
         new = (labels == 0) & (named > 0)
         labels[new], named_at[new] = named[new], density
     return Consensus(labels, named_at, tuple(claims))
+
+
+def match_networks(
+    levels: Mapping[float, Ints], template: Parcellation, settings: NetworksSettings
+) -> tuple[Parcellation, Consensus]:
+    """The `consensus` as a map with the whole table of `template`, which is on the same nodes."""
+    rule = {"min_jaccard": settings.min_jaccard, "fragment_guard": settings.fragment_guard}
+    combined = consensus(levels, template.labels, template.nodes.is_cortex, **rule)
+    return Parcellation(template.nodes, combined.labels, template.table), combined
 
 
 def claims_table(claims: Sequence[Claim], networks: pd.DataFrame) -> pd.DataFrame:

@@ -9,12 +9,14 @@ import pandas as pd
 from pfmap.core.arrays import Floats, Ints, Mask
 from pfmap.core.colors import label_colors
 from pfmap.core.grayordinates import Grayordinates
+from pfmap.core.naming.across import MAX_COMMUNITIES, match_across_people
 from pfmap.core.naming.regions import LOBES
 from pfmap.core.naming.rules import NOISE
 from pfmap.core.naming.transfer import nearest_nodes
 from pfmap.core.parcellate.agreement import contingency
 from pfmap.core.parcellate.overlap import overlap, winner
 from pfmap.core.parcellation import Parcellation
+from pfmap.core.settings.networks import NetworksSettings
 from pfmap.core.stats.fdr import fdr
 from pfmap.core.stats.paired import one_sample_tests, paired_tests
 
@@ -82,6 +84,26 @@ def named_group_map(labels: Ints, tables: Sequence[pd.DataFrame], common: Common
     if not (table["index"].is_unique and table["name"].is_unique):
         raise ValueError("These maps number their names differently.")
     return group_map(labels, table, common)
+
+
+def group_maps(
+    labels: dict[str, Ints],
+    tables: dict[str, list[pd.DataFrame]],
+    communities: Ints,
+    common: CommonNodes,
+    settings: NetworksSettings,
+) -> dict[str, GroupMap]:
+    """Overlap each named map, and add the `matched` communities unless they are too many.
+
+    `labels` of each map, and `communities`, are (people, nodes); `tables` has each person's.
+    """
+    maps = {key: named_group_map(each, tables[key], common) for key, each in labels.items()}
+    if sum(len(np.unique(each[each > 0])) for each in communities) <= MAX_COMMUNITIES:
+        matched = match_across_people(
+            list(communities), min_jaccard=settings.group_jaccard, min_share=settings.group_share
+        )
+        maps["matched"] = matched_group_map(matched, labels, maps, common)
+    return maps
 
 
 def tidy_measures(key: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from pfmap.core.arrays import Ints
-from pfmap.core.naming import measures as _measures
-from pfmap.core.naming import scores as _scores
+from pfmap.core.naming import measures, scores
 from pfmap.core.naming.overrides import Override, check_communities
 from pfmap.core.naming.priors import Prior
 from pfmap.core.naming.regions import Regions
 from pfmap.core.naming.rules import NOISE, UNMATCHED
-from pfmap.core.naming.signals import CommunitySignals
+from pfmap.core.naming.signals import CommunitySignals, Integration, integration
 from pfmap.core.parcellation import Parcellation
 from pfmap.core.settings.networks import NetworksSettings
 
+# The maps that every person has, and that later analyses take.
+NAMED_MAPS = ("networks", "striatal", "cinguloopercular")
 COLUMNS = ["map", "community", "size", "name", "automatic", "source"]
 COLUMNS += ["best", "score", "runner_up", "margin", "cortical_fit", "striatal_fit"]
 
@@ -78,6 +79,14 @@ def without_noise(parcellation: Parcellation) -> Parcellation:
     return Parcellation(parcellation.nodes, labels, table)
 
 
+def striatal_integration(evidence: Evidence, striatal: Parcellation) -> Integration | None:
+    """Each voxel's two strongest subnetworks; None without a striatum, or two to choose from."""
+    if len(striatal.table) < 2 or not evidence.regions.striatum.any():
+        return None
+    label_of = labels_of_communities(evidence.communities, striatal.labels)
+    return integration(evidence.signals, label_of, len(striatal.nodes))
+
+
 def labels_of_communities(communities: Ints, labels: Ints) -> Ints:
     """Each community's label, from community 0, in a map that is made of whole communities."""
     label_of = np.zeros(communities.max() + 1, np.int32)
@@ -96,7 +105,7 @@ def _edit_networks(
     number = dict(zip(networks.table["name"], networks.table["index"], strict=True))
     for community, name in chosen.items():
         labels[evidence.communities == community] = number.get(name, 0)
-    before = _measures.parents(evidence.communities, chosen, evidence.regions, networks)
+    before = measures.parents(evidence.communities, chosen, evidence.regions, networks)
     edits = pd.DataFrame({"map": "networks", "community": list(chosen), "name": chosen.values()})
     edits["automatic"] = before["parent"].fillna(UNMATCHED)
     return Parcellation(networks.nodes, labels, networks.table), edits
@@ -104,7 +113,7 @@ def _edit_networks(
 
 def _describe_networks(networks: Parcellation, regions: Regions) -> Parcellation:
     table = networks.table[networks.table["index"].isin(np.unique(networks.labels))]
-    extent = _measures.extent(networks.labels, table["index"].to_numpy(int), regions)
+    extent = measures.extent(networks.labels, table["index"].to_numpy(int), regions)
     return Parcellation(networks.nodes, networks.labels, table.reset_index(drop=True).join(extent))
 
 
@@ -113,10 +122,10 @@ def _candidates(
 ) -> Ints:
     communities, regions = evidence.communities, evidence.regions
     if key == "striatal":
-        return _scores.striatal_candidates(communities, regions, settings.min_striatal_voxels)
+        return scores.striatal_candidates(communities, regions, settings.min_striatal_voxels)
     if key == "cinguloopercular":
-        parent = _scores.nodes_of(networks, ["Cingulo-opercular"])
-        return _scores.candidates_within(communities, regions, parent, settings.parent_share)
+        parent = scores.nodes_of(networks, ["Cingulo-opercular"])
+        return scores.candidates_within(communities, regions, parent, settings.parent_share)
     return np.unique(communities[communities > 0])
 
 
@@ -128,8 +137,8 @@ def _decide(
     chosen: Mapping[int, str],
 ) -> pd.DataFrame:
     priors, candidates = evidence.priors[key], _candidates(key, evidence, networks, settings)
-    table = _scores.choose_names(
-        _scores.score_communities(evidence.communities, priors, evidence.regions, networks),
+    table = scores.choose_names(
+        scores.score_communities(evidence.communities, priors, evidence.regions, networks),
         np.union1d(candidates, list(chosen)).astype(np.intp),
         [prior.rule.name for prior in priors],
         min_score=settings.min_score,
@@ -145,7 +154,7 @@ def _describe(
 ) -> Parcellation:
     labels, regions = label_of[evidence.communities], evidence.regions
     index = np.unique(labels[labels > 0])
-    scores = _scores.score_communities(labels, priors, regions, networks)
+    scored = scores.score_communities(labels, priors, regions, networks)
     rules = [priors[label - 1].rule for label in index]
     members = [" ".join(map(str, np.flatnonzero(label_of == label))) for label in index]
     identity = {
@@ -157,9 +166,9 @@ def _describe(
     }
     parts = [
         pd.DataFrame(identity, dtype=object).astype({"index": int, "provisional": bool}),
-        _scores.describe_fit(scores, index, index - 1, [prior.rule.name for prior in priors]),
-        _measures.parents(labels, index, regions, networks),
-        _measures.extent(labels, index, regions),
-        _measures.connectivity(label_of, index, evidence.signals),
+        scores.describe_fit(scored, index, index - 1, [prior.rule.name for prior in priors]),
+        measures.parents(labels, index, regions, networks),
+        measures.extent(labels, index, regions),
+        measures.connectivity(label_of, index, evidence.signals),
     ]
     return Parcellation(networks.nodes, labels, pd.concat(parts, axis=1))

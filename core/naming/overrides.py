@@ -1,8 +1,6 @@
 """Names that the user chose, and the checks on them."""
 
-import difflib
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,16 +22,6 @@ class Override:
     community: int
     name: str
     size: int | None = None
-
-
-def plain(name: str) -> str:
-    """A name without case, spaces or punctuation, for comparing spellings."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def nearest(word: str, valid: Iterable[str]) -> str:
-    """The valid value that is spelled most like `word`."""
-    return max(valid, key=lambda v: difflib.SequenceMatcher(None, plain(word), plain(v)).ratio())
 
 
 def check_communities(overrides: Sequence[Override], communities: Ints) -> None:

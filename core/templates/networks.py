@@ -16,8 +16,8 @@ from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.cifti import open_cifti
 from pfmap.core.io.gifti import read_gifti_labels
 from pfmap.core.io.text import numeric, read_table
-from pfmap.core.naming.overrides import nearest, plain
 from pfmap.core.parcellation import Parcellation
+from pfmap.core.spelling import nearest, plain
 from pfmap.core.structures import CORTEX
 from pfmap.core.templates.bundled import MESH_SIZES, template_file
 from pfmap.core.templates.downloads import WASHU_FILE, locate

@@ -1,15 +1,18 @@
 """What the report says of one person's networks and subnetworks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from pfmap.core.loading.lobes import Lobes
 from pfmap.core.naming.naming import Naming, without_noise
 from pfmap.core.naming.rules import NOISE, UNMATCHED
 from pfmap.core.parcellation import Parcellation
+from pfmap.core.settings.networks import NetworksSettings
 from pfmap.core.structures import STRIATUM
 from pfmap.core.surface.mesh import Anatomy
+from pfmap.core.templates.networks import template_citation
 from pfmap.reports.figures.cortex import plot_cortex
 from pfmap.reports.figures.slices import has_striatum, plot_striatum
 from pfmap.reports.section import Panel, Section
@@ -60,26 +63,30 @@ def map_panels(key: str, named: Parcellation, anatomy: Anatomy, caption: str) ->
     return panels
 
 
-def matching_methods(
-    template: str, densities: Sequence[float], min_jaccard: float, fragment_guard: float
-) -> str:
-    """How the networks were found, given the words that cite their `template`."""
+def matching_methods(template: str, densities: Sequence[float], settings: NetworksSettings) -> str:
+    """How the networks were found, given the name of their `template`."""
+    cited, fragment_guard = template_citation(template)[0], settings.fragment_guard
     levels = ", ".join(f"{density:g}" for density in densities)
     guard = (
         f" A network was refused a community of which it held under {fragment_guard:.0%} as much "
         "as another network did."
     )
     return (
-        f"Communities at densities of {levels}% were matched to the networks of {template} by "
-        f"cortical Jaccard index (at least {min_jaccard:g}), and each point took its network at "
-        "the sparsest density that named it (Gordon et al. 2022)."
+        f"Communities at densities of {levels}% were matched to the networks of {cited} by "
+        f"cortical Jaccard index (at least {settings.min_jaccard:g}), and each point took its "
+        "network at the sparsest density that named it (Gordon et al. 2022)."
     ) + (guard if fragment_guard else "")
 
 
 def networks_section(
-    named: Parcellation, template: Sequence[str], claims: pd.DataFrame, anatomy: Anatomy
+    named: Parcellation,
+    template: Sequence[str],
+    claims: pd.DataFrame,
+    anatomy: Anatomy,
+    lobes: Lobes,
+    about: Mapping[str, str],
 ) -> Section:
-    """The consensus map, given the names in its `template` and the table of its `claims`."""
+    """The consensus map, given the names in its `template`, its `claims` and sidecar `about`."""
     found = named.table["name"].tolist()
     share = (named.labels[named.nodes.is_cortex] > 0).mean()
     absent = [name for name in template if name not in found]
@@ -101,10 +108,12 @@ def networks_section(
         "networks",
         TITLES["networks"],
         _ORDER["networks"],
-        text,
+        [*text, f"Lobes are taken from {lobes.source}."],
         {"Networks found": f"{len(found)} of {len(template)}, on {share:.0%} of the cortex"},
-        warnings,
+        [*warnings, *lobes.warnings],
         [*map_panels("networks", named, anatomy, caption), sizes] if found else [],
+        about["Description"],
+        ("gordon2022", *template_citation(about["Template"])[1]),
     )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from pfmap.core.naming.across import MAX_COMMUNITIES
 from pfmap.core.naming.group import CommonNodes, GroupMap, laterality_values, lobe_values
 from pfmap.core.naming.rules import NOISE
+from pfmap.core.settings.networks import NetworksSettings
 from pfmap.core.surface.mesh import Anatomy
 from pfmap.reports.figures.cortex import plot_cortex_rows
 from pfmap.reports.figures.networks import plot_people
@@ -22,19 +23,16 @@ _WINNER = (
 _ALPHA = "A star marks a mean that differs from zero at a false discovery rate of {:g}."
 
 
-def overlay_methods(reference: str, common: CommonNodes) -> str:
-    """How people were brought to the nodes of the `reference` participant."""
+def map_methods(reference: str, common: CommonNodes, settings: NetworksSettings) -> dict[str, str]:
+    """By map: how people were brought to the `reference` one's nodes, and how they were matched."""
     voxels = f", and by nearest voxel within each subcortical structure of {reference}"
-    return f"People's maps were overlaid by vertex{voxels if common.nodes.is_voxel.any() else ''}."
-
-
-def matched_methods(min_jaccard: float, min_share: float) -> str:
-    """How communities were matched without priors."""
-    return (
+    overlay = f"People's maps were overlaid by vertex{voxels * bool(common.nodes.is_voxel.any())}."
+    matching = (
         "Without priors, everyone's communities were clustered by Jaccard index (average "
-        f"linkage, down to {min_jaccard:g}), and clusters found in at least {min_share:.0%} of "
-        "people, and in two or more, were kept."
+        f"linkage, down to {settings.group_jaccard:g}), and clusters found in at least "
+        f"{settings.group_share:.0%} of people, and in two or more, were kept."
     )
+    return {"networks": overlay, "matched": matching}
 
 
 def too_many_section() -> Section:
@@ -85,7 +83,7 @@ def map_section(key: str, group: GroupMap, people: int, anatomy: Anatomy, method
     return Section(key, TITLES[key], order, text, facts, panels=panels, methods=methods)
 
 
-def tests_section(
+def measures_section(
     measures: pd.DataFrame,
     lobes: pd.DataFrame,
     laterality: pd.DataFrame,

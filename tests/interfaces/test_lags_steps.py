@@ -12,8 +12,7 @@ from pfmap.core.series import RestSeries, unit_rows
 from pfmap.core.settings.lags import LagsSettings
 from pfmap.core.simulate.delayed import delayed_series
 from pfmap.core.templates.bundled import template_anatomy
-from pfmap.interfaces.characterise_group import GroupLags
-from pfmap.interfaces.lags import Lags
+from pfmap.interfaces.lags import GroupLags, Lags
 from tests.interfaces.staging import halves, section, staged
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pfmap.core.api import name_networks
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.cifti import open_cifti, scalar_image
 from pfmap.core.outputs.named_maps import sidecar_of
@@ -73,6 +74,12 @@ def test_the_files_hold_the_planted_names(study):
     voxels = striatal.nodes.is_voxel
     ijk = nb.affines.apply_affine(np.linalg.inv(image.affine), striatal.nodes.coords[voxels])
     assert (image.get_fdata()[tuple(np.rint(ijk).astype(int).T)] == striatal.labels[voxels]).all()
+
+
+def test_the_public_function_gives_the_same_networks(study):
+    stored, densities = result(study.out), {0.1: "density0p1", 1: "density1", 5: "density5"}
+    levels = {d: stored.parcellation(seg="communities", desc=desc) for d, desc in densities.items()}
+    assert np.array_equal(name_networks(levels).labels, stored.parcellation(seg="networks").labels)
 
 
 def test_clear_signals_are_reliable(study):

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,11 +9,7 @@ from pfmap.core.characterise.group import (
     compare_subnetworks,
     group_means,
 )
-from pfmap.core.parcellation import Parcellation
-from pfmap.core.scope import Scope
 from pfmap.core.stats.anova import anova
-from pfmap.core.templates.bundled import template_anatomy
-from pfmap.interfaces.characterise_group import _shares
 
 VALUES = np.random.default_rng(0).normal(size=(8, 2, 3)) + np.array([0, 0.5, 2])
 
@@ -76,18 +70,6 @@ def test_a_pair_is_one_pair_in_either_order():
     table = pd.DataFrame({"subnetwork": list("ABB"), "target": list("BAA")})
     aligned = align_pairs(table.assign(kind=["subnetwork", "subnetwork", "network"]))
     assert (aligned["subnetwork"] + aligned["target"]).tolist() == ["AB", "AB", "BA"]
-
-
-def test_the_noise_class_is_not_annotated_as_a_subnetwork():
-    nodes = template_anatomy().cortex_nodes()
-    names = pd.DataFrame({"index": [1, 2], "name": ["Noise", "Motor"], "color": "#000000"})
-    stored = Parcellation(nodes, np.arange(len(nodes)) % 3, names)
-    result = SimpleNamespace(
-        scope=Scope("01"), parcellation=lambda **_: stored, anatomy=template_anatomy
-    )
-    shares = _shares([result, result], "striatal")[0]
-    assert list(shares) == ["Motor"]
-    assert np.array_equal(shares["Motor"], stored.labels == 2)
 
 
 def test_tasks_with_a_contrast_of_one_name_are_tested_apart():

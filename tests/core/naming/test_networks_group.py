@@ -20,7 +20,7 @@ from pfmap.core.naming.regions import LOBES
 from pfmap.core.naming.transfer import carry, nearest_nodes
 from pfmap.core.simulate.person import simulate_person
 from pfmap.core.templates.bundled import template_subcortex
-from pfmap.reports.sections import networks_group as _group_account
+from pfmap.reports.sections.networks_group import measures_section
 
 
 def test_matching_recovers_who_has_what_from_shuffled_numbers():
@@ -102,7 +102,7 @@ def test_the_report_of_one_person_claims_no_tests():
         common_nodes([template_subcortex(4.0)[:8]]),
     )
     maps = {"striatal": nothing, "cinguloopercular": nothing}
-    section = _group_account.tests_section(measures, *tests, maps, 0.05, [])
+    section = measures_section(measures, *tests, maps, 0.05, [])
     assert (list(section.facts.values()), section.panels, section.methods) == (
         ["not tested"],
         [],
