@@ -5,9 +5,9 @@ import json
 from importlib.metadata import version
 from typing import Any
 
+from pfmap.bids_app.analyses.registry import all_options
 from pfmap.bids_app.parser import build_parser
 from pfmap.core.settings.declare import Option
-from pfmap.core.settings.sections import all_options
 
 # A PATH stays a string: it may be a pattern, or the name of something built in.
 _TYPES = {"N": "Number", "X": "Number", "G": "Number", "FILE": "File", "BIDS_DIR": "File"}

@@ -4,15 +4,15 @@ import argparse
 import difflib
 import os
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pfmap.bids_app.analyses.registry import all_options, all_sections
 from pfmap.bids_app.plugin_options import read_execution
 from pfmap.bids_app.request import Request
 from pfmap.core.errors import InputError, Problem, Problems
 from pfmap.core.io.text import read_text
-from pfmap.core.settings.sections import Settings, all_options
+from pfmap.core.settings.sections import Settings
 
 
 def _anchored(value: Any, folder: Path) -> Any:
@@ -38,7 +38,7 @@ def read_config(path: Path) -> dict[str, Any]:
     for section, entries in content.items():
         nested = isinstance(entries, dict)
         given |= {f"{section}.{k}": v for k, v in entries.items()} if nested else {section: entries}
-    options = {f"{option.section}.{option.name}": option for option in all_options()}
+    options = {option.key: option for option in all_options()}
     values, problems = {}, Problems()
     for spelling, value in given.items():
         key = spelling.lower().replace("-", "_")
@@ -64,8 +64,8 @@ def _settings(args: argparse.Namespace) -> Settings:
     for key, value in values.items():
         section, name = key.split(".")
         sections.setdefault(section, {})[name] = value
-    defaults = Settings()
-    return Settings(**{k: replace(getattr(defaults, k), **v) for k, v in sections.items()})
+    kinds = all_sections().items()
+    return Settings.from_sections({name: kind(**sections.get(name, {})) for name, kind in kinds})
 
 
 def _labels(given: list[str], prefix: str) -> tuple[str, ...]:

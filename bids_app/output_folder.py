@@ -4,6 +4,7 @@ import os
 from importlib.metadata import version
 from pathlib import Path
 
+from pfmap.bids_app.analyses.registry import ANALYSES
 from pfmap.bids_app.inputs.study import Study
 from pfmap.bids_app.request import Request
 from pfmap.core.errors import Problem, Problems
@@ -13,11 +14,8 @@ from pfmap.core.io.text import read_json, read_text
 _DESCRIPTION = "dataset_description.json"
 # Kinds of file that BIDS has no suffix for, by folder.
 _OWN_SUFFIXES = {
-    "func": (
-        *("boldmap", "communities", "connectivity", "dice", "graph", "lineage", "means", "names"),
-        *("quality", "stability", "statmap", "studies", "terms"),
-    ),
-    "dwi": ("circuits", "connectivity", "dwimap", "tractogram"),
+    "func": sorted({suffix for entry in ANALYSES for suffix in entry.func.split()}),
+    "dwi": sorted({suffix for entry in ANALYSES for suffix in entry.dwi.split()}),
 }
 # Nor does it know reports, a group's folder, surfaces, or CIFTI files outside `anat`.
 _IGNORED = (

@@ -9,10 +9,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from pfmap.bids_app.analyses.registry import DEFAULT, ON_REQUEST
+from pfmap.bids_app.analyses.registry import DEFAULT, ON_REQUEST, all_options
 from pfmap.bids_app.plugin_options import PLUGINS, plugin_name
 from pfmap.core.settings.declare import Option
-from pfmap.core.settings.sections import all_options
 
 _DATASETS = ("qsiprep", "freesurfer", "raw", "tedana")
 _EXAMPLES = """\
@@ -152,7 +151,7 @@ def _add_execution(group: argparse._ArgumentGroup) -> None:
 
 def _add_setting(group: argparse._ArgumentGroup, option: Option) -> None:
     shared: dict[str, Any] = {
-        "dest": f"{option.section}.{option.name}",
+        "dest": option.key,
         "default": argparse.SUPPRESS,
         "help": option.description.replace("%", "%%"),
     }

@@ -1,28 +1,31 @@
 """Deciding what runs for whom, and checking every input on the way."""
 
-import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from pfmap.bids_app.analyses.base import GroupJob, Job, Stage
+from nipype import IdentityInterface
+
+from pfmap.bids_app.analyses.base import GroupJob, Job, Stage, load_analysis
+from pfmap.bids_app.analyses.pooling import require_same_methods, unrecorded_settings
 from pfmap.bids_app.analyses.registry import (
-    COMPANIONS,
+    ANALYSES,
     DEFAULT,
     GROUP_ALWAYS,
+    METHODS,
     ON_REQUEST,
-    load_analysis,
 )
 from pfmap.bids_app.inputs.labels import plain_label, same_label
 from pfmap.bids_app.inputs.study import Study
 from pfmap.bids_app.request import Request
 from pfmap.bids_app.version import code_version
 from pfmap.core.errors import InputError, Problem, Problems
+from pfmap.core.outputs.content import file_digest
 from pfmap.core.outputs.publishing import Provenance
 from pfmap.core.outputs.stored import StoredResult, stored_results
 from pfmap.core.scope import Scope
 from pfmap.core.settings.sections import Settings
-from pfmap.interfaces.hashing import fingerprint
+from pfmap.interfaces.hashing import files_in, fingerprint
 from pfmap.workflows.compose import Plan, steps
 
 # Past this, several people at once use a machine better than more threads on one.
@@ -38,7 +41,10 @@ def _with_needs(names: Iterable[str], settings: Settings) -> list[str]:
 
 
 def _with_companions(names: Iterable[str]) -> list[str]:
-    return [each for name in names for each in (name, *COMPANIONS.get(name, ()))]
+    ordered: list[str] = []
+    for name in names:
+        ordered += [name, *(entry.name for entry in ANALYSES if entry.beside == name)]
+    return ordered
 
 
 def _recorded(value: object) -> object:
@@ -47,15 +53,17 @@ def _recorded(value: object) -> object:
         return [_recorded(item) for item in value]
     if not isinstance(value, Path):
         return value
-    if not value.is_file():
-        return value.name
-    with value.open("rb") as stream:
-        return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+    return "sha256:" + file_digest(value)[:16] if value.is_file() else value.name
 
 
 def _files_read(stage: Stage) -> list[Path]:
-    given = (node.interface.given_files() for _, node in steps(stage.workflow))
-    return sorted(set(stage.sources).union(*given))
+    """Its sources, and the files given to its steps or to the `inputnode` of any inner workflow."""
+    given = [node.interface.given_files() for _, node in steps(stage.workflow)]
+    nodes = map(stage.workflow.get_node, stage.workflow.list_node_names())
+    ports = [
+        node.inputs.trait_get() for node in nodes if isinstance(node.interface, IdentityInterface)
+    ]
+    return sorted(set(stage.sources).union(*given, files_in(ports)))
 
 
 def _provenance(
@@ -69,19 +77,35 @@ def _provenance(
     request = study.request
     settings = {key: v for earlier in upstream.values() for key, v in earlier.settings.items()}
     for section in stage.sections:
-        values = asdict(getattr(request.settings, section))
+        values = asdict(request.settings.sections[section])
         settings[section] = {key: _recorded(value) for key, value in values.items()}
     sources = [uri for earlier in upstream.values() for uri in earlier.sources]
     sources = list(dict.fromkeys([*sources, *map(study.uri, stage.sources)]))
-    basis = {key: earlier.fingerprint for key, earlier in upstream.items()}
     files = _files_read(stage)
     # A group's result rests on everyone's results of each analysis whose files it reads.
     known = set(files)
     read = {result.analysis for result in stored if not known.isdisjoint(result.files)}
-    basis |= {result.key: result.fingerprint for result in stored if result.analysis in read}
-    digest = fingerprint([code_version(), request.seed, settings, files, basis])
-    pooled = () if scope.session else tuple(sorted(request.sessions))
-    return Provenance(scope, name, tuple(sources), settings, request.seed, digest, basis, pooled)
+    basis: dict[str, Provenance | StoredResult] = {**upstream}
+    basis |= {result.key: result for result in stored if result.analysis in read}
+    fingerprints = {key: earlier.fingerprint for key, earlier in basis.items()}
+    methods: dict[str, int] = {}
+    for earlier in basis.values():
+        methods |= {**earlier.upstream_methods, earlier.analysis: earlier.method}
+    return Provenance(
+        scope,
+        name,
+        tuple(sources),
+        settings,
+        request.seed,
+        fingerprint([code_version(), request.seed, settings, files, fingerprints]),
+        fingerprints,
+        session_labels=() if scope.session else tuple(sorted(request.sessions)),
+        method=METHODS[name],
+        upstream_methods=methods,
+        inputs=files if scope.subject else (),
+        members={str(each.record.relative_to(each.root)): each.revision for each in stored},
+        unrecorded=unrecorded_settings(),
+    )
 
 
 def _plan_job(job: Job) -> Plan:
@@ -162,6 +186,8 @@ def plan_group(study: Study, threads: int) -> list[Plan]:
             same_label(label, s) for s in (*study.subjects, *(r.scope.subject for r in stored))
         ):
             problems.append(study.unknown_participant(label))
+    with problems.collect():
+        require_same_methods(stored)
     problems.raise_any()
     names = [n for n in _with_companions(_with_needs(asked, request.settings)) if n in present]
     names += GROUP_ALWAYS

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import jinja2
 
 from pfmap.core.errors import Problems
-from pfmap.core.io.atomic import write_text
+from pfmap.core.io.atomic import write_json, write_text
 from pfmap.core.io.reading import reading
 from pfmap.core.io.text import read_json
+from pfmap.core.outputs.publishing import superseded
 from pfmap.core.outputs.stored import StoredResult, stored_results
 from pfmap.core.outputs.workbench_spec import write_spec
 from pfmap.core.scope import Scope
@@ -34,6 +35,8 @@ from pfmap.reports.stored_sections import (
     warnings_of,
 )
 
+_STATUS = "logs/status.json"
+
 
 class Report(NamedTuple):
     """A page that was written, and whether it warns of anything or could not read something."""
@@ -48,12 +51,13 @@ def write_report(
     failures: Sequence[str] = (),
     left_out: Mapping[Scope, Mapping[str, str]] | None = None,
 ) -> Report:
-    """Write `<scope>.html`, the scope's Workbench `.spec` and `logs/CITATION.md`.
+    """Write `<scope>.html`, the scope's Workbench `.spec` and status, and `logs/CITATION.md`.
 
     scope: `sub-01` or `group`. failures: what went wrong in this run, as plain text.
     left_out: for the person or each session, the default analyses that did not run, and why.
     The page is written whatever is missing or damaged, and says at its top what it left out.
     """
+    write_json(output_dir / scope / _STATUS, {"Failed": bool(failures)})
     unread = Problems()
     results: list[StoredResult] = []
     spec = simulated = None
@@ -69,12 +73,15 @@ def write_report(
     explorer = explorer_data(results, unread)
     people = _people(output_dir, unread) if scope == "group" else []
     methods = [opening_sentence(), *methods_paragraphs(sections)]
+    not_run = _not_run(left_out or {}, results)
+    if outdated := [key.removeprefix(f"{scope}_") for key in superseded(output_dir, scope)]:
+        not_run["the earlier results are out of date, and lie in logs/superseded"] = outdated
     page = _template().render(
         scope=scope,
         version=version("pfmap"),
         simulated=simulated,
         failures=failures,
-        not_run=_not_run(left_out or {}, results),
+        not_run=not_run,
         unread=list(dict.fromkeys(unread)),
         analyses=sorted({result.analysis for result in results}),
         sections=sections,
@@ -122,8 +129,15 @@ def _not_run(
     return names
 
 
-def _has_failed(report: Path) -> bool:
-    """Whether a person's own report opens by saying that the last run failed."""
+def _has_failed(root: Path, name: str) -> bool:
+    """Whether a person's last run failed."""
+    status, report = root / name / _STATUS, root / f"{name}.html"
+    if status.exists():
+        with reading(status, "the status of a run"):
+            return bool(read_json(status)["Failed"])
+    if not report.exists():
+        return False
+    # The first release said so only in the heading of its page.
     with reading(report, "a report"), report.open("rb") as page:
         heading = next((line for line in page if b'<h2 class="status' in line), b"")
     return b">Failed<" in heading
@@ -156,7 +170,7 @@ def _people(root: Path, unread: Problems) -> list[dict[str, object]]:
                 {
                     "name": name,
                     "has_report": report.exists(),
-                    "failed": report.exists() and _has_failed(report),
+                    "failed": _has_failed(root, name),
                     "analyses": sorted({result.analysis for result in results}),
                     "warnings": list(warnings_of(read_sections(results, unread))),
                 }

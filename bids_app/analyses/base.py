@@ -3,10 +3,12 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 
 from nipype import Workflow
 
+from pfmap.bids_app.analyses.pooling import require_same_settings
 from pfmap.bids_app.inputs.anatomy import find_anatomy
 from pfmap.bids_app.inputs.bold import connectivity_tasks, find_runs
 from pfmap.bids_app.inputs.multiecho import with_tedana_outputs
@@ -14,7 +16,7 @@ from pfmap.bids_app.inputs.study import MAIN, Study
 from pfmap.core.bold_files import AnatomyFiles, BoldRun
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.loading.subcortex import why_cortex_only
-from pfmap.core.outputs.stored import StoredResult, require_compatible
+from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.scope import Scope
 from pfmap.core.settings.sections import Settings
 from pfmap.workflows.costs.base import SeriesSize
@@ -103,7 +105,7 @@ class Job(_Job):
 
 @dataclass(frozen=True)
 class GroupJob(_Job):
-    """The chosen participants' stored results."""
+    """The chosen participants' stored results, which agree in their method versions."""
 
     stored: Sequence[StoredResult]
     scope = Scope()
@@ -117,7 +119,7 @@ class GroupJob(_Job):
                 remedy = "Choose a session with --session-label."
                 folder = result.root / result.scope.name
                 raise InputError(Problem(folder, f"one {analysis} result a person", both, remedy))
-        require_compatible(list(found.values()), (*_HARMLESS, *ignore))
+        require_same_settings(list(found.values()), (*_HARMLESS, *ignore))
         return list(found.values())
 
 
@@ -140,3 +142,9 @@ class Analysis:
     group: Callable[[GroupJob], Stage | None] = lambda job: None
     needs: Callable[[Settings], Sequence[str]] = lambda settings: ()
     why_not: Callable[[Job], str | None] = why_no_bold
+
+
+def load_analysis(name: str) -> Analysis:
+    """Import one analysis, and so its libraries, only when it is used."""
+    analysis: Analysis = import_module(f"pfmap.bids_app.analyses.{name}").ANALYSIS
+    return analysis

@@ -4,7 +4,8 @@ Each analysis of each scope leaves one record, `<scope>/logs/<prefix>_<analysis>
 after its files. Files without a record are not results.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pfmap.core.arrays import Array
-from pfmap.core.errors import InputError, Problem, Problems
+from pfmap.core.errors import InputError, Problem
 from pfmap.core.io.bids_names import join_entities, name_matches, sibling
 from pfmap.core.io.cifti import open_cifti
 from pfmap.core.io.gifti import read_metric, read_surface
@@ -24,6 +25,8 @@ from pfmap.core.scope import Scope
 from pfmap.core.surface.mesh import Anatomy, Hemisphere
 
 FORMAT_VERSION = 1
+# The method version of a record that states none.
+FIRST_METHOD = 1
 _RERUN = "Run the participant level again for this person."
 
 
@@ -32,10 +35,14 @@ class StoredResult:
     """What one analysis left for one scope.
 
     files: absolute paths. settings: values by section, those of earlier analyses included.
-    fingerprint: changes with the inputs, the settings and the version.
+    fingerprint: changes with the content of its maps, tables and inputs, its settings and its
+        methods, but not with paths or times.
     upstream: the fingerprints of the analyses that this one was computed from; for the group,
         those of the participants' results, by `key`.
     session_labels: the sessions that a pooled result was limited to; none if it took them all.
+    method, upstream_methods: its method version, and those of all that it was computed from.
+    plan: the `Provenance.fingerprint` of the run that wrote it. input_digest: of that run's inputs.
+    revision: of the record, when it was read.
     """
 
     # Left out of fingerprints: the folder changes with every report.
@@ -47,6 +54,17 @@ class StoredResult:
     fingerprint: str
     upstream: Mapping[str, str]
     session_labels: tuple[str, ...] = ()
+    method: int = FIRST_METHOD
+    upstream_methods: Mapping[str, int] = field(default_factory=dict)
+    seed: int = 0
+    plan: str | None = field(default=None, compare=False)
+    input_digest: str | None = field(default=None, compare=False)
+    revision: int | None = field(default=None, compare=False)
+
+    @property
+    def record(self) -> Path:
+        """The file that lists it."""
+        return record_path(self.root, self.scope, self.analysis)
 
     @property
     def key(self) -> str:
@@ -62,8 +80,7 @@ class StoredResult:
         found = self.find_all(suffix, extension, **entities)
         if len(found) != 1:
             wanted = f"one file like *{join_entities(entities)}*_{suffix}{extension}"
-            where = record_path(self.root, self.scope, self.analysis)
-            raise InputError(Problem(where, wanted, f"{len(found)}", _RERUN))
+            raise InputError(Problem(self.record, wanted, f"{len(found)}", _RERUN))
         return found[0]
 
     def parcellation(self, **entities: str | None) -> Parcellation:
@@ -113,14 +130,17 @@ def record_path(root: Path, scope: Scope, analysis: str) -> Path:
 
 def read_record(root: Path, path: Path) -> StoredResult:
     """Open one record."""
-    record = read_json(path)
     with reading(path, "a record of results"):
+        # In this order, a record that is replaced in between counts as changed.
+        written, record = revision(path), read_json(path)
         if record["FormatVersion"] > FORMAT_VERSION:
             found = f"format {record['FormatVersion']}, from pfmap {record['Version']}"
             raise InputError(Problem(path, f"format {FORMAT_VERSION}", found, "Upgrade pfmap."))
         files = [Path(file) for file in record["Files"]]
         if any(file.is_absolute() or ".." in file.parts for file in files):
             raise ValueError("it lists files outside the output folder")
+        first = {key.rpartition("_")[2]: FIRST_METHOD for key in record["Upstream"]}
+        methods = record.get("MethodVersionsUpstream", first)
         return StoredResult(
             root,
             Scope(record["Subject"], record["Session"], record["Task"]),
@@ -130,6 +150,12 @@ def read_record(root: Path, path: Path) -> StoredResult:
             record["Fingerprint"],
             record["Upstream"],
             tuple(record.get("SessionLabels", ())),
+            int(str(record.get("MethodVersion", FIRST_METHOD))),
+            {name: int(str(version)) for name, version in dict(methods).items()},
+            record["RandomSeed"],
+            record.get("PlanFingerprint"),
+            record.get("InputDigest"),
+            written,
         )
 
 
@@ -148,21 +174,16 @@ def stored_results(root: Path, scope: str = "sub-*", analysis: str = "*") -> lis
     return results
 
 
-def require_compatible(results: Sequence[StoredResult], ignore: Collection[str] = ()) -> None:
-    """Refuse results made with different settings, but for those named `section.setting`."""
-    problems = Problems()
-    for result in results[1:]:
-        for section, values in result.settings.items():
-            for name, value in values.items():
-                first = results[0].settings.get(section, {}).get(name, value)
-                if value != first and f"{section}.{name}" not in ignore:
-                    flag = f"--{section}-{name}".replace("_", "-")
-                    problems.append(
-                        Problem(
-                            record_path(result.root, result.scope, result.analysis),
-                            f"{flag} {first}, as for {results[0].scope.prefix}",
-                            f"{flag} {value}",
-                            "Rerun one of them, or choose people with --participant-label.",
-                        )
-                    )
-    problems.raise_any()
+def flat_settings(settings: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Values by `section.name`."""
+    return {f"{key}.{name}": v for key, values in settings.items() for name, v in values.items()}
+
+
+def revision(record: Path) -> int | None:
+    """A number that changes whenever a record is written; None while there is no record."""
+    try:
+        # Opening it makes a network file system look again.
+        with record.open("rb") as stream:
+            return os.fstat(stream.fileno()).st_mtime_ns
+    except FileNotFoundError:
+        return None

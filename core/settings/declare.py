@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
@@ -20,14 +20,19 @@ def setting(
     choices: Sequence[str] = (),
     minimum: float | None = None,
     maximum: float | None = None,
+    earlier: object = MISSING,
 ) -> T:
     """Declare a field of a settings section. Bounds are inclusive.
 
     Its type is bool, int, float, str or Path; one of those `| None`; `tuple[X, ...]`; or
     `tuple[X, X]`.
+
+    earlier: for a new setting whose default changes people's results, the value that gives the
+        behaviour before it existed. Records that lack the setting are taken to have had it.
     """
     metadata = {"help": help, "unit": unit, "choices": tuple(choices), "range": (minimum, maximum)}
-    return field(default=default, metadata=metadata)
+    unrecorded = default if earlier is MISSING else earlier
+    return field(default=default, metadata={**metadata, "unrecorded": unrecorded})
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Option:
     """One setting, as the command line, the config file and the reference see it.
 
     kind: the type of one value. count: 1, a fixed number of values, or None for any number.
+    unrecorded: the value that a record had if it lacks the setting.
     """
 
     section: str
@@ -46,6 +52,12 @@ class Option:
     unit: str
     choices: tuple[str, ...]
     range: tuple[float | None, float | None]
+    unrecorded: Any = None
+
+    @property
+    def key(self) -> str:
+        """`section.name`."""
+        return f"{self.section}.{self.name}"
 
     @property
     def flag(self) -> str:

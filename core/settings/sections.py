@@ -1,12 +1,12 @@
 """All sections together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import get_type_hints
+from typing import Any, Self, TypeVar
 
 from pfmap.core.settings.annotation import AnnotationSettings
 from pfmap.core.settings.clusters import ClustersSettings
 from pfmap.core.settings.connectivity import ConnectivitySettings
-from pfmap.core.settings.declare import Option, section_options
 from pfmap.core.settings.denoise import DenoiseSettings
 from pfmap.core.settings.graph import GraphSettings
 from pfmap.core.settings.lags import LagsSettings
@@ -17,10 +17,15 @@ from pfmap.core.settings.surface import SurfaceSettings
 from pfmap.core.settings.tasks import TasksSettings
 from pfmap.core.settings.tracts import TractsSettings
 
+S = TypeVar("S")
+
 
 @dataclass(frozen=True)
 class Settings:
-    """Every setting of a run. Steps get only the section that they use."""
+    """Every setting of a run. Steps get only the section that they use.
+
+    A new section needs no field here: `of` finds it by its class.
+    """
 
     surface: SurfaceSettings = field(default_factory=SurfaceSettings)
     denoise: DenoiseSettings = field(default_factory=DenoiseSettings)
@@ -34,9 +39,22 @@ class Settings:
     lags: LagsSettings = field(default_factory=LagsSettings)
     tasks: TasksSettings = field(default_factory=TasksSettings)
     annotation: AnnotationSettings = field(default_factory=AnnotationSettings)
+    others: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
+    @classmethod
+    def from_sections(cls, sections: Mapping[str, Any]) -> Self:
+        """From the sections by name."""
+        own = {name: each for name, each in sections.items() if name in cls.__dataclass_fields__}
+        return cls(**own, others={name: each for name, each in sections.items() if name not in own})
 
-def all_options() -> list[Option]:
-    """Every option, section by section."""
-    sections = get_type_hints(Settings).items()
-    return [option for name, kind in sections for option in section_options(name, kind)]
+    @property
+    def sections(self) -> dict[str, Any]:
+        """All sections by name."""
+        return {name: each for name, each in vars(self).items() if name != "others"} | {
+            **self.others
+        }
+
+    def of(self, kind: type[S]) -> S:
+        """The section of this class."""
+        found: S = {type(each): each for each in self.sections.values()}[kind]
+        return found

@@ -1,16 +1,15 @@
 import re
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
+from pfmap.bids_app.analyses.registry import all_options
 from pfmap.bids_app.config import make_request
 from pfmap.bids_app.option_reference import option_reference
 from pfmap.bids_app.parser import parse_command
 from pfmap.core.errors import InputError
-from pfmap.core.settings.sections import Settings, all_options
 
 ROOT = Path(__file__).parents[2]
 
@@ -92,4 +91,4 @@ def test_every_setting_is_used():
     files = [f for name in folders for f in (ROOT / name).rglob("*.py")]
     source = "\n".join(file.read_text() for file in files)
     assert [o.flag for o in all_options() if not re.search(rf"[.\"]{o.name}\b", source)] == []
-    assert {o.section for o in all_options()} == {section.name for section in fields(Settings)}
+    assert {o.section for o in all_options()} == set(request().settings.sections)

@@ -6,10 +6,10 @@ import shlex
 from boutiques.localExec import LocalExecutor
 from boutiques.validator import validate_descriptor
 
+from pfmap.bids_app.analyses.registry import all_options
 from pfmap.bids_app.boutiques import descriptor
 from pfmap.bids_app.config import make_request
 from pfmap.bids_app.parser import build_parser
-from pfmap.core.settings.sections import all_options
 from tests.bids_app.execution.toy import ROOT
 
 PATH = ROOT / "docs" / "boutiques.json"

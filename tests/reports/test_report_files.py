@@ -80,6 +80,22 @@ def test_sessions_are_told_apart_and_the_group_lists_everyones_warnings(tmp_path
     assert people.endswith("Warnings sub-01 rest 1 Short. sub-02 none; the last run failed 0")
 
 
+def test_the_group_learns_of_a_failure_from_the_status_or_else_from_an_older_page(tmp_path):
+    def failed():
+        return "the last run failed" in words(write_report(tmp_path, "group").path, "participants")
+
+    say(tmp_path, "01", "Same.")
+    write_report(tmp_path, "sub-01", ["Crashed."]).path.unlink()
+    assert failed()
+    page = write_report(tmp_path, "sub-01").path
+    page.write_text('<h2 class="status failed">Failed</h2>')
+    assert not failed()
+    (tmp_path / "sub-01/logs/status.json").unlink()
+    assert failed()
+    page.write_text('<h2 class="status">Finished, with no warnings</h2>')
+    assert not failed()
+
+
 def test_methods_say_whom_they_apply_to_and_follow_a_rerun(tmp_path):
     say(tmp_path, "01", "Common (Power et al. 2011).", ["power2011"])
     say(tmp_path, "02", "Used <my_atlas>.", ["yeo2011"])

@@ -85,7 +85,7 @@ def test_a_result_is_known_by_its_seed_settings_files_and_basis(tmp_path):
     def key(*flags, upstream=()):
         words = [str(tmp_path), "out", "participant", *flags]
         study, workflow = Study(make_request(parse_command(words))), reading(tmp_path / "number")
-        return _provenance(study, Scope("01"), "it", Stage(workflow, ["graph"]), dict(upstream))
+        return _provenance(study, Scope("01"), "lags", Stage(workflow, ["graph"]), dict(upstream))
 
     (tmp_path / "number").write_text("1")
     first = key()

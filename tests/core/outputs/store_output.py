@@ -19,8 +19,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pfmap.bids_app.analyses.registry import all_options
 from pfmap.core.outputs.stored import FORMAT_VERSION
-from pfmap.core.settings.sections import all_options
 from pfmap.core.simulate.study import simulate_study
 from pfmap.core.simulate.study_diffusion import write_diffusion
 from pfmap.core.simulate.study_tasks import write_tasks
