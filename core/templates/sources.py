@@ -1,13 +1,13 @@
 """Which template files stand in for what a participant lacks.
 
-The user's folder comes first, then a TemplateFlow cache, then the bundled default. TemplateFlow
-is not imported, because that writes to its cache.
+The user's folder comes first, then a TemplateFlow cache, then the bundled default.
 """
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from pfmap.core.bold_files import HemisphereFiles
@@ -15,6 +15,8 @@ from pfmap.core.errors import InputError, Problem
 from pfmap.core.templates.bundled import DEFAULT_SOURCE, template_file
 
 _SHAPES = ("midthickness", "inflated", "white", "pial")
+_TEMPLATES = ("tpl-fsLR", "tpl-MNI152NLin6Asym")
+_HOME = "TEMPLATEFLOW_HOME"
 _SUBCORTEX = ("tpl-MNI152NLin6Asym_res-02_atlas-HCP_dseg.nii.gz", "Atlas_ROIs.2.nii.gz")
 _SPHERE = re.compile(
     r"tpl-fsLR_hemi-[LR]_den-\d+k_sphere\.surf\.gii|[LR]\.sphere\.\d+k_fs_LR\.surf\.gii"
@@ -42,14 +44,12 @@ class TemplateFiles:
 
 def find_templates(folder: Path | None, *, ribbon: bool) -> TemplateFiles:
     """Look in `folder`, the TemplateFlow cache and the default; `ribbon` needs white and pial."""
-    from pooch import os_cache
-
-    cache = Path(os.environ.get("TEMPLATEFLOW_HOME") or os_cache("templateflow"))
     needed = _SHAPES if ribbon else _SHAPES[:2]
-    found = _with(TemplateFiles(), _listing(cache), "TemplateFlow", needed)
+    found = _with(TemplateFiles(), _in_templateflow(), "TemplateFlow", needed)
     if folder is None:
         return found
-    files = _listing(folder)
+    places = (folder, *(folder / name for name in _TEMPLATES))
+    files = _with_content(path for place in places for path in sorted(place.glob("[!.]*")))
     chosen = _with(found, files, f"the templates in {folder.name}", needed)
     present = {(side, name) for side in "LR" for name in _SHAPES if _surface(files, side, name)}
     missing = [f"{side} {name}" for side in "LR" for name in needed if (side, name) not in present]
@@ -63,11 +63,46 @@ def find_templates(folder: Path | None, *, ribbon: bool) -> TemplateFiles:
     return chosen
 
 
-def _listing(folder: Path) -> list[Path]:
-    places = (folder, folder / "tpl-fsLR", folder / "tpl-MNI152NLin6Asym")
-    files = [path for place in places for path in sorted(place.glob("[!.]*")) if path.is_file()]
+def _with_content(paths: Iterable[Path]) -> list[Path]:
     # TemplateFlow keeps empty files in place of those not yet downloaded.
-    return [path.absolute() for path in files if path.stat().st_size]
+    return [path.absolute() for path in paths if path.is_file() and path.stat().st_size]
+
+
+def _in_templateflow() -> list[Path]:
+    """What the user's TemplateFlow cache holds of our templates, and any files put at its top."""
+    from pooch import os_cache
+
+    home = Path(os.environ.get(_HOME) or os_cache("templateflow")).absolute()
+    # In a container the home may be someone else's.
+    if not os.environ.get(_HOME) and not os.access(home, os.R_OK | os.X_OK):
+        return []
+    try:
+        paths = sorted(home.iterdir()) if home.is_dir() else []
+        folders = [home / name for name in _TEMPLATES if (home / name).is_dir()]
+        # The client would fill an empty folder with the index of all templates.
+        paths += [path for each in folders if any(each.iterdir()) for path in _ask_client(each)]
+        return _with_content(path for path in paths if not path.name.startswith("."))
+    except OSError as error:
+        remedy = f"Change its permissions, or set {_HOME} to another folder."
+        found = f"{error.strerror}: {error.filename}"
+        raise InputError(Problem(home, "a readable TemplateFlow cache", found, remedy)) from error
+
+
+@cache
+def _ask_client(template: Path) -> tuple[Path, ...]:
+    """The files in one template's folder of a cache, downloaded or not."""
+    # On import the client fills the folder that this names, unless that holds something.
+    before, os.environ[_HOME] = os.environ.get(_HOME), str(template.parent)
+    try:
+        from templateflow.client import TemplateFlowClient
+    finally:
+        if before is None:
+            del os.environ[_HOME]
+        else:
+            os.environ[_HOME] = before
+    # Indexing a whole cache takes seconds. Unlike `get`, `ls` never downloads.
+    client = TemplateFlowClient(template, use_datalad=False, autoupdate=False)
+    return tuple(sorted(path for path in client.ls(None) if path.parent == template))
 
 
 def _surface(files: list[Path], side: str, name: str) -> Path | None:
