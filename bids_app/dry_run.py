@@ -110,12 +110,19 @@ def _skipped(study: Study, subject: str, session: str | None) -> Iterator[tuple[
     """Each of a participant's scans and stray files, with the reason if it is not chosen."""
     for name in (name for name in (MAIN, "qsiprep") if name in study.datasets):
         dataset = study.datasets[name]
-        for file in dataset.files(subject):
-            if file.suffix in ("bold", "dwi") and file.extension.endswith((".nii", ".gz", ".gii")):
-                reason = study.why_deselected(file, file.suffix, session)
-                reason = reason or study.passed_over.get(file.path)
-                yield study.uri(file.path), reason or "not needed for these tasks and analyses"
-        yield from ((study.uri(path), why) for path, why in dataset.ignored[subject].items())
+        scans = [
+            file
+            for file in dataset.files(subject)
+            if file.suffix in ("bold", "dwi") and file.extension.endswith((".nii", ".gz", ".gii"))
+        ]
+        queries = {file.suffix for file in scans}
+        deselected = {query: study.deselected(query, subject, session, name) for query in queries}
+        for file in scans:
+            reason = deselected[file.suffix].get(file) or study.passed_over.get(file.path)
+            yield study.uri(file.path), reason or "not needed for these tasks and analyses"
+        yield from (
+            (study.uri(path), why) for path, why in sorted(dataset.ignored[subject].items())
+        )
 
 
 def _cost(plan: Plan, threads: int) -> tuple[float, float, float]:

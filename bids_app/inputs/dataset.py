@@ -1,20 +1,25 @@
 """One BIDS-style folder. Other layouts subclass it, and give their files the same names."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pfmap.bids_app.inputs.labels import plain_label, same_label, standard_entities
+from pfmap.bids_app.inputs.filters import is_field
+from pfmap.bids_app.inputs.labels import Query, as_label, plain_label, same_label, standard_entities
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.io.bids_names import sibling, split_name
 from pfmap.core.io.text import read_json
 
+if TYPE_CHECKING:
+    from pfmap.bids_app.inputs.index import Index
+
 LABEL = r"[a-zA-Z0-9+]+"
 _NAME = re.compile(rf"([a-zA-Z]+-{LABEL}_)+[a-zA-Z0-9]+(\.[a-zA-Z0-9]+)+")
-_DATATYPES = ("anat", "func", "dwi")
+# From a participant's folder: not such as `func/excluded`.
+_FOLDERS = re.compile(rf"(?i)\.|ses-{LABEL}|(ses-{LABEL}/)?(anat|func|dwi)")
 _PRODUCERS = {"fmriprep": "fMRIPrep", "xcpd": "XCP-D", "qsiprep": "QSIPrep"}
 
 
@@ -27,10 +32,10 @@ class BidsFile:
     """
 
     path: Path
-    entities: Mapping[str, str]
+    entities: Mapping[str, str] = field(hash=False)
     suffix: str
     extension: str
-    known: Mapping[str, Any] = field(default_factory=dict)
+    known: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     @classmethod
     def at(cls, path: Path) -> "BidsFile":
@@ -85,7 +90,7 @@ def only(files: Sequence[BidsFile], what: str, query: str) -> BidsFile | None:
 
 
 class Dataset:
-    """Indexes a participant's folder the first time that it is asked for.
+    """Has pybids index a participant's folder the first time that it is asked for.
 
     ignored: why each file in an indexed folder is none of the participant's `files`.
     """
@@ -95,6 +100,8 @@ class Dataset:
         self.ignored: dict[str, dict[Path, str]] = {}
         self._files: dict[str, list[BidsFile]] = {}
         self._sidecars: dict[Path, list[BidsFile]] = {}
+        self._answers: dict[tuple[object, ...], list[BidsFile]] = {}
+        self._indexed: str | None = None
 
     @cached_property
     def description(self) -> dict[str, Any]:
@@ -120,39 +127,67 @@ class Dataset:
         """All of a participant's files, in name order."""
         if subject not in self._files:
             self.ignored[subject] = {}
-            self._files[subject] = self._index(subject) if subject in self.subjects else []
+            self._files[subject] = self._list(subject) if subject in self.subjects else []
         return self._files[subject]
 
-    def _index(self, subject: str) -> list[BidsFile]:
-        found, ignored = [], self.ignored[subject]
+    def get(self, subject: str, query: Query) -> list[BidsFile]:
+        """Those of a participant's `files` that fit a query on entities and sidecars' fields."""
+        files, key = self.files(subject), (subject, *query.items())
+        if not files or not query:
+            return files
+        if key not in self._answers:
+            if subject != self._indexed:
+                self._index.hold(len(files))
+                self._tag(subject, files)
+            for name in filter(is_field, query):
+                sidecars = map(self.metadata, files)
+                self._index.tag([{name: as_label(s[name])} if name in s else {} for s in sidecars])
+            self._answers[key] = [files[position] for position in self._index.get(query)]
+        return self._answers[key]
+
+    @cached_property
+    def _index(self) -> "Index":
+        # pybids takes a third of a second to import, which the group level can do without.
+        from pfmap.bids_app.inputs.index import Index
+
+        return Index()
+
+    def _tag(self, subject: str, files: Sequence[BidsFile]) -> None:
+        tags = [{**f.entities, "suffix": f.suffix, "extension": f.extension} for f in files]
+        self._index.tag(tags)
+        self._indexed = subject
+
+    def _list(self, subject: str) -> list[BidsFile]:
+        folder, self._indexed = self.root / f"sub-{subject}", None
+        paths = self._index.walk(folder, partial(self._admit, subject))
+        found = []
         spellings: dict[tuple[str, str], str] = {}
-        for path, session in self._found(self.root / f"sub-{subject}", None, ignored):
-            file = BidsFile.at(path)
-            entities = {**({"ses": session} if session else {}), **file.entities}
-            if not _NAME.fullmatch(path.name) or "sub" not in entities:
-                ignored[path] = "not a BIDS name"
-            elif not same_label(entities["sub"], subject):
-                ignored[path] = "named for another participant"
-            else:
-                for key in {"ses", "task"} & set(entities):
-                    plain = (key, plain_label(entities[key]))
-                    entities[key] = spellings.setdefault(plain, entities[key])
-                found.append(replace(file, entities={**entities, "sub": subject}))
+        for file in map(BidsFile.at, paths):
+            session = re.match(f"(?i)ses-({LABEL})/", file.path.relative_to(folder).as_posix())
+            entities = {**({"ses": session[1]} if session else {}), **file.entities, "sub": subject}
+            for key in {"ses", "task"} & set(entities):
+                plain = (key, plain_label(entities[key]))
+                entities[key] = spellings.setdefault(plain, entities[key])
+            found.append(replace(file, entities=entities))
+        self._tag(subject, found)
         return found
 
-    def _found(
-        self, folder: Path, session: str | None, ignored: dict[Path, str]
-    ) -> Iterator[tuple[Path, str | None]]:
-        """The files in the usual folders (not such as `func/excluded`), each with its session."""
-        inner = folder.name.lower() in _DATATYPES
-        for path in entries(folder):
-            own = re.fullmatch(f"ses-({LABEL})", path.name, re.IGNORECASE) if not session else None
-            if not inner and not path.is_file() and (own or path.name.lower() in _DATATYPES):
-                yield from self._found(path, own[1] if own else session, ignored)
-            elif not path.is_dir():
-                yield path, session
-            elif path.name not in ("figures", "log", "fmap"):
+    def _admit(self, subject: str, path: Path) -> bool:
+        """Whether pybids should take a file or enter a folder; if not, `ignored` says why."""
+        ignored, relative = self.ignored[subject], path.relative_to(self.root / f"sub-{subject}")
+        if _FOLDERS.fullmatch(relative.as_posix()) and not path.is_file():
+            # pybids would take a folder that is unreadable or not mounted for an empty one.
+            return bool(entries(path))
+        if path.is_dir():
+            if path.name not in ("figures", "log", "fmap"):
                 ignored[path] = "not a session, anat, func or dwi folder"
+            return False
+        label = BidsFile.at(path).entities.get("sub")
+        if not _NAME.fullmatch(path.name) or label is None:
+            ignored[path] = "not a BIDS name"
+        elif not same_label(label, subject):
+            ignored[path] = "named for another participant"
+        return path not in ignored
 
     def metadata(self, file: BidsFile) -> dict[str, Any]:
         """A file's sidecars, merged by the inheritance principle, over what its layout says."""
@@ -179,7 +214,10 @@ class Dataset:
 
 
 class Layout(Dataset):
-    """A dataset that is not BIDS: a file's only sidecar is the `.json` of its own name."""
+    """A dataset that is not BIDS, and lists its own files for pybids to query.
+
+    A file's only sidecar is the `.json` of its own name.
+    """
 
     def metadata(self, file: BidsFile) -> dict[str, Any]:
         """What the layout says of a file, unless a sidecar beside it says otherwise."""

@@ -146,10 +146,9 @@ def _mask(study: Study, subject: str, found: _Scans) -> Path | None:
     image = found.images[0]
     masks = [
         file
-        for file in study.files(
-            "", subject, None, found.dataset, suffix="mask", extensions=_IMAGES, desc="brain"
-        )
+        for file in study.files("", subject, None, found.dataset, suffix="mask", extensions=_IMAGES)
         if file.path.parent == image.path.parent
+        and file.entities.get("desc") == "brain"
         and file.entities.get("space") == image.entities.get("space")
         and all(
             image.entities.get(key) == value

@@ -49,7 +49,7 @@ class HcpDataset(Layout):
         """Those with functional or diffusion data."""
         return sorted(self.folders)
 
-    def _index(self, subject: str) -> list[BidsFile]:
+    def _list(self, subject: str) -> list[BidsFile]:
         space = self.folders[subject] / "MNINonLinear"
         files = list(_surfaces(space / "fsaverage_LR32k", subject))
         for folder in entries(space / "Results"):

@@ -1,6 +1,10 @@
 """Entities and labels, however they are spelt."""
 
+import re
 from collections.abc import Mapping
+
+# By entity, regular expressions of which its label must match one, in any case. None means absent.
+Query = Mapping[str, tuple[str | None, ...]]
 
 _LONG_KEYS = {"subject": "sub", "session": "ses", "acquisition": "acq", "direction": "dir"}
 _SPELLINGS = {
@@ -26,6 +30,17 @@ def plain_label(label: str) -> str:
 def same_label(a: str | None, b: str | None) -> bool:
     """Whether two labels differ at most in padding and case."""
     return a == b if a is None or b is None else plain_label(a) == plain_label(b)
+
+
+def label_pattern(label: str) -> str:
+    """The regular expression for a label in any padding; `*` stands for every label."""
+    padding = "0*" * label.isdecimal()
+    return "." if label == "*" else f"^{padding}{re.escape(plain_label(label))}$"
+
+
+def as_label(value: object) -> str:
+    """A value of a JSON file as text, in which 2.0 is 2."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
 def standard_entities(entities: Mapping[str, str]) -> dict[str, str]:

@@ -115,7 +115,7 @@ class ManifestDataset(Layout):
         """What the table says of a file, over its sidecar."""
         return {**super().metadata(file), **file.known}
 
-    def _index(self, subject: str) -> list[BidsFile]:
+    def _list(self, subject: str) -> list[BidsFile]:
         return self._listed[subject]
 
     @cached_property

@@ -25,7 +25,7 @@ class MscDataset(Layout):
         """The release."""
         return "Midnight Scan Club"
 
-    def _index(self, subject: str) -> list[BidsFile]:
+    def _list(self, subject: str) -> list[BidsFile]:
         folder = self.root / f"sub-{subject}"
         files = list(_surfaces(folder / "fs_LR_Talairach" / "fsaverage_LR32k", subject))
         sessions = (path for path in entries(folder / _SERIES) if path.name.startswith("ses-"))

@@ -1,6 +1,7 @@
 """All of the input datasets, seen through the user's selection."""
 
 import logging
+import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -8,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from pfmap.bids_app.inputs.dataset import BidsFile
-from pfmap.bids_app.inputs.filters import read_filters
-from pfmap.bids_app.inputs.labels import plain_label, same_label
+from pfmap.bids_app.inputs.filters import is_field, read_filters
+from pfmap.bids_app.inputs.labels import Query, label_pattern, plain_label, same_label
 from pfmap.bids_app.inputs.producers import open_other, open_preprocessed
 from pfmap.bids_app.request import Request
 from pfmap.core.bold_files import BoldRun
@@ -73,7 +74,7 @@ class Study:
             if len(matches) != 1:
                 problems.append(self.unknown_participant(label))
             chosen += matches[:1]
-        if chosen and not (chosen := [s for s in chosen if all(_passes(s, n) for n in named)]):
+        if chosen and not (chosen := [s for s in chosen if all(_is_named(s, n) for n in named)]):
             remedy = "Check its subject labels."
             problems.append(Problem(str(request.filter_file), "a participant", "none", remedy))
         self._warn_of_unused_labels(chosen)
@@ -112,34 +113,44 @@ class Study:
         *,
         suffix: str | None = None,
         extensions: Collection[str] = (),
-        **entities: str | None,
     ) -> list[BidsFile]:
         """A participant's files that pass the user's selection; none if `dataset` is not given.
 
         query: `bold`, `dwi` or `t1w`, whose filters apply; any other for no filters. `bold` and
             `dwi` also keep to the chosen sessions.
-        extensions: by default, anything but sidecars. entities: None means "must be absent".
+        extensions: by default, anything but sidecars.
         """
         if dataset not in self.datasets:
             return []
-        return [
-            file
-            for file in self.datasets[dataset].files(subject)
-            if suffix in (None, file.suffix)
-            and (file.extension in extensions if extensions else "json" not in file.extension)
-            and all(same_label(file.entities.get(key), value) for key, value in entities.items())
-            and not self.why_deselected(file, query, session)
+        kinds = {"suffix": [suffix] if suffix else [], "extension": extensions}
+        wanted = {key: _exactly(*words) for key, words in kinds.items() if words}
+        files = [
+            f for f in self.datasets[dataset].get(subject, wanted) if "json" not in f.extension
         ]
+        left_out = self.deselected(query, subject, session, dataset) if files else {}
+        return [file for file in files if file not in left_out]
 
-    def why_deselected(self, file: BidsFile, query: str, session: str | None) -> str | None:
-        """The part of the user's selection that a file fails, if any."""
+    def deselected(
+        self, query: str, subject: str, session: str | None, dataset: str
+    ) -> dict[BidsFile, str]:
+        """The files that fail the user's selection, each with the first part that it fails."""
+        source, parts = self.datasets[dataset], dict[str, Query]()
         sessions = (session,) if session else self.request.sessions * (query in ("bold", "dwi"))
-        if sessions and not _passes(file.entities.get("ses"), sessions):
-            return "of another session"
-        for key, labels in self._filters.get(query, {}).items():
-            if not _passes(file.entities.get(key), labels):
-                return f"left out by the filter on {key}"
-        return None
+        if sessions:
+            parts["of another session"] = {"ses": tuple(map(label_pattern, sessions))}
+        for key, patterns in self._filters.get(query, {}).items():
+            if is_field(key) and not source.get(subject, {key: (label_pattern("*"),)}):
+                expected = f"a BIDS entity, or a field of the sidecars of sub-{subject}"
+                remedy = "Check its spelling, or take it out: derivatives keep few raw fields."
+                raise InputError(Problem(str(self.request.filter_file), expected, key, remedy))
+            # Surfaces and transforms do not repeat the fields of the T1w image.
+            absent = (None,) * (is_field(key) and query == "t1w" and None not in patterns)
+            parts[f"left out by the filter on {key}"] = {key: patterns + absent}
+        reasons: dict[BidsFile, str] = {}
+        for reason, part in reversed(parts.items()):
+            failed = set(source.files(subject)).difference(source.get(subject, part))
+            reasons |= dict.fromkeys(failed, reason)
+        return reasons
 
     def metadata(self, file: BidsFile, dataset: str = MAIN) -> dict[str, Any]:
         """A file's merged sidecars."""
@@ -155,5 +166,11 @@ class Study:
         return f"bids:{name}:{path.relative_to(root).as_posix()}"
 
 
-def _passes(label: str | None, allowed: Collection[str | None]) -> bool:
-    return any(label is not None if each == "*" else same_label(label, each) for each in allowed)
+def _exactly(*words: str) -> tuple[str, ...]:
+    """Patterns in which, unlike in labels, the case counts."""
+    return tuple(f"^(?-i:{re.escape(word)})$" for word in words)
+
+
+def _is_named(subject: str, patterns: Collection[str | None]) -> bool:
+    """As pybids matches, but without indexing someone only to leave them out."""
+    return any(each is not None and re.search(each, subject, re.IGNORECASE) for each in patterns)

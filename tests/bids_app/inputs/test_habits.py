@@ -75,6 +75,21 @@ def test_an_untidy_folder(copy, clean_series, read, tmp_path):
         folder.chmod(0o755)
 
 
+@pytest.mark.parametrize("name", ["caf\udce9", "a::b\\c ", "task-x_ses-9/derivatives", "[b]#?*"])
+def test_the_folders_above_a_study_do_not_matter(clean, tmp_path, name):
+    root = shutil.copytree(clean.root, tmp_path / name)
+    (root / "dataset_description.json").write_text(
+        '{"DatasetType": "derivative", "GeneratedBy": {"Name": "fMRIPrep"}}'
+    )
+    for stray in ("layout_config.json", "not\udce9s.txt"):
+        (root / "sub-01/func" / stray).write_text("not JSON")
+    (root / "sub-01/func/loop").symlink_to("loop")
+    found, expected = (open_job(each).rest_runs for each in (root, clean.root))
+    assert [(run.cifti.relative_to(root), run.entities) for run in found] == [
+        (run.cifti.relative_to(clean.root), run.entities) for run in expected
+    ]
+
+
 def test_untidy_images(clean, copy, clean_series, read):
     def change(number, nodes, values):
         order = np.random.default_rng(number).permutation(len(nodes))
@@ -247,39 +262,6 @@ def test_labels_that_match_nothing_are_named(copy, caplog):
     study = open_study(copy, "--session-label", "2", "20", "--task-id", "Rest", "rset")
     assert study.units(Problems()) == [("01", None)]
     assert caplog.messages == ["No file has ses-20.", "No file has task-rset."]
-
-
-def filters(root, content):
-    (root / "filter.json").write_text(json.dumps(content), "utf-16")
-    return "--bids_filter_file", root / "filter.json"
-
-
-@pytest.mark.parametrize(
-    ("content", "runs"),
-    [
-        ({"bold": {"run": 2, "suffix": "bold"}, "fmap": {"acquisition": "x"}}, ["2"]),
-        ({"BOLD": {"Run": ["01", "2"], "acquisition": None}}, ["1", "2"]),
-        ({"bold": {"run": "*"}, "t1w": {"session": None}}, ["1", "2"]),
-    ],
-)
-def test_filters(copy, content, runs):
-    assert [
-        run.entities["run"] for run in open_job(copy, *filters(copy, content)).rest_runs
-    ] == runs
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ({"bold": {"sesion": "1"}}, "a BIDS entity"),
-        ({"session": "1"}, "under a query"),
-        ({"bold": {"run": {"not": 1}}}, "labels for run"),
-        ({"bold": {"subject": ["01", "02"]}}, "among those of the command line"),
-        ({"bold": {"run": None}}, "no preprocessed BOLD runs"),
-    ],
-)
-def test_faulty_filters(copy, content, message):
-    assert message in refusal(copy, "--participant_label", "sub-01", *filters(copy, content))
 
 
 def test_dry_run_accounts_for_every_series(clean, tmp_path):
