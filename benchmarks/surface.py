@@ -49,9 +49,9 @@ def _sample(runs: list[BoldRun], settings: SurfaceSettings, folder: Path) -> Non
     """From files to files, operators included."""
     files = find_resources(AnatomyFiles(), runs[0], None)
     anatomy = load_anatomy(files, runs[0])
-    plan = plan_sampling(runs[0], files, anatomy, settings, subcortex=True, threads=THREADS)
+    plan = plan_sampling(runs[0], files, anatomy, settings, threads=THREADS)
     for bold in runs:
-        save(sample_run(bold, files, plan, settings, threads=THREADS)[0], folder / "ours.joblib")
+        save(sample_run(bold, plan, settings, threads=THREADS)[0], folder / "ours.joblib")
 
 
 def _sample_with_workbench(runs: list[BoldRun], sigma: float, folder: Path) -> None:

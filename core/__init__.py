@@ -4,11 +4,12 @@ The names in `__all__` are public and stay compatible from release to release. E
 this package is internal.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from pfmap.core.lazy import lazy_names
+
 if TYPE_CHECKING:
-    from pfmap.core.api import map_subnetworks, read_cifti, write_parcellation
+    from pfmap.core.api import denoise_series, map_subnetworks, read_cifti, write_parcellation
     from pfmap.core.errors import InputError
     from pfmap.core.grayordinates import Grayordinates
     from pfmap.core.parcellation import Parcellation
@@ -17,27 +18,21 @@ __all__ = [
     "Grayordinates",
     "InputError",
     "Parcellation",
+    "denoise_series",
     "map_subnetworks",
     "read_cifti",
     "write_parcellation",
 ]
 
-# Imported on first use, because `pfmap --help` passes through this package.
-_MODULES = {
-    "Grayordinates": "grayordinates",
-    "InputError": "errors",
-    "Parcellation": "parcellation",
-    "map_subnetworks": "api",
-    "read_cifti": "api",
-    "write_parcellation": "api",
-}
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
-
-
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "Grayordinates": "grayordinates",
+        "InputError": "errors",
+        "Parcellation": "parcellation",
+        "denoise_series": "api",
+        "map_subnetworks": "api",
+        "read_cifti": "api",
+        "write_parcellation": "api",
+    },
+)

@@ -1,1 +1,26 @@
-"""One thin Nipype interface per step. Private."""
+"""Nipype interfaces, which take and give standard files.
+
+The names in `__all__` are public and stay compatible from release to release. Every module below
+this package is internal.
+"""
+
+from typing import TYPE_CHECKING
+
+from pfmap.core.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from pfmap.interfaces.rest.denoising import Denoise
+    from pfmap.interfaces.rest.sampling import SampleSurface
+    from pfmap.interfaces.subnetworks import Correlate, Infomap
+
+__all__ = ["Correlate", "Denoise", "Infomap", "SampleSurface"]
+
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "Correlate": "subnetworks",
+        "Denoise": "rest.denoising",
+        "Infomap": "subnetworks",
+        "SampleSurface": "rest.sampling",
+    },
+)

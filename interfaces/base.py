@@ -1,13 +1,16 @@
 """The bases of every interface."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import logging
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
 
 from nipype.interfaces.base import SimpleInterface, TraitedSpec
 
+from pfmap.core.blas import one_blas_thread
+from pfmap.core.io.bids_names import sibling
 from pfmap.core.io.work_files import save
 from pfmap.core.outputs.derivatives import Derivatives
 from pfmap.core.progress import working_on
@@ -58,22 +61,27 @@ class Interface(SimpleInterface):  # type: ignore[misc]
         return section(**{k: tuple(v) if isinstance(v, list) else v for k, v in chosen.items()})
 
     def use_settings(self, settings: object) -> None:
-        """Set the inputs that have the names of these settings, unless the setting is None."""
+        """Set the inputs that have the names of these settings or keys, but for those of None."""
         names = set(self.inputs.copyable_trait_names())
-        values = vars(settings).items()
+        values = (settings if isinstance(settings, dict) else vars(settings)).items()
         self.inputs.trait_set(**{k: v for k, v in values if k in names and v is not None})
 
     def save(self, name: str, value: object) -> Path:
         """Keep `value` for inner steps, which open it with `core.io.work_files.load`."""
         return save(value, self.folder / f"{name}.joblib")
 
-    def _run_interface(self, runtime: Any) -> Any:
-        # Importing it sets a variable in the environment.
-        from threadpoolctl import threadpool_limits
+    def output(self, source: Path, ending: str) -> Path:
+        """A name after that of `source`, so that several runs by hand can share a folder."""
+        return self.folder / sibling(source, f"_{ending}").name
 
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Log what the command would put in its report."""
+        for warning in () if self.label else warnings:
+            logging.getLogger("nipype.interface").warning("%s: %s", type(self).__name__, warning)
+
+    def _run_interface(self, runtime: Any) -> Any:
         self.folder = Path(runtime.cwd)
-        # One BLAS thread, because its sums depend on how it splits the work.
-        with threadpool_limits(1), working_on(self.label):
+        with one_blas_thread(), working_on(self.label):
             if not self.label:
                 self._results.update(self.produce())
                 return runtime

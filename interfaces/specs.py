@@ -1,5 +1,6 @@
 """Nipype traits, made from type annotations and from the declarations of settings."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import NoneType, UnionType
@@ -43,6 +44,16 @@ def _as_paths(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_paths(item) for item in value]
     return Path(value).absolute()
+
+
+class FiniteRange(traits.BaseRange):  # type: ignore[misc]
+    """A `Range` that lets neither NaN nor infinity pass."""
+
+    def validate(self, owner: object, name: str, value: object) -> float:
+        number: float = super().validate(owner, name, value)
+        if not math.isfinite(number):
+            self.error(owner, name, value)
+        return number
 
 
 class _PathTrait(traits.TraitType):  # type: ignore[misc]
@@ -107,6 +118,6 @@ def _value_trait(option: Option, default_value: object = None, **metadata: objec
         return traits.Enum(default_value or option.choices[0], option.choices, **metadata)
     if option.kind in (int, float) and option.range != (None, None):
         low, high = (None if end is None else option.kind(end) for end in option.range)
-        return traits.Range(low, high, default_value, **metadata)
+        return FiniteRange(low, high, default_value, **metadata)
     default = () if default_value is None else (default_value,)
     return _SCALARS[option.kind](*default, **metadata)

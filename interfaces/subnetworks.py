@@ -1,26 +1,154 @@
-"""The derivatives and report section of the subnetworks."""
+"""From denoised series to Infomap communities."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TypedDict
 
 import numpy as np
+import pandas as pd
+from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from pfmap.core.graph.communities import Communities
-from pfmap.core.graph.subnetworks import community_map
+from pfmap.core.errors import InputError, Problem
+from pfmap.core.graph.communities import Communities, find_communities
+from pfmap.core.graph.forbidden import forbidden_pairs
+from pfmap.core.graph.infomap import return_heap
+from pfmap.core.graph.strongest import strongest_connections
+from pfmap.core.graph.subnetworks import community_map, numbered_communities
+from pfmap.core.io.cifti import Cifti, label_maps_image, open_cifti
+from pfmap.core.io.graph import read_graph, write_graph
 from pfmap.core.io.work_files import load
-from pfmap.core.parcellate.extent import bilateral_share
-from pfmap.core.parcellation import Parcellation
+from pfmap.core.loading.joining import read_joined, read_low_signal, read_map
 from pfmap.core.scope import Scope
 from pfmap.core.series import RestSeries
+from pfmap.core.settings.denoise import DenoiseSettings
 from pfmap.core.settings.graph import GraphSettings
 from pfmap.core.surface.mesh import Anatomy
-from pfmap.interfaces.base import Step
-from pfmap.reports.figures.cortex import plot_cortex
-from pfmap.reports.figures.slices import has_striatum, plot_striatum
-from pfmap.reports.section import Panel, Section, write_section
+from pfmap.interfaces.base import Interface, Step
+from pfmap.interfaces.rest.surfaces import SurfaceInputs, internal_output, placed_nodes
+from pfmap.interfaces.specs import FiniteRange, settings_spec
+from pfmap.reports.section import write_section
+from pfmap.reports.sections.subnetworks import subnetworks_section
 
-# Real maps reach 0.9; clustering the coordinates alone gives 0.1.
-_LEAST_BILATERAL = 0.5
-_MOST_OF_CORTEX = 0.25
+_Ranking = settings_spec(GraphSettings, "density", "exclusion_distance")
+_LowSignal = settings_spec(DenoiseSettings, "low_signal")
+_Search = settings_spec(
+    GraphSettings, "trials", "min_size", "dense_method", "dense_from", "base_density"
+)
+
+
+class Correlate(Interface):
+    """Join one person's denoised runs, and keep each node's strongest correlations (Gordon 2022).
+
+    >>> Correlate(in_files=["denoised.dtseries.nii"], density=0.5).run()
+    """
+
+    class input_spec(SurfaceInputs, _Ranking, _LowSignal):  # type: ignore[misc, valid-type]
+        in_files = InputMultiObject(
+            File(exists=True),
+            mandatory=True,
+            desc="Each run's dtseries: denoised, smoothed and without its censored frames.",
+        )
+        mask = File(exists=True, desc="A dscalar that is non-zero at the nodes that may be used.")
+        signal = InputMultiObject(
+            File(exists=True), desc="Each run's signal from Denoise, which low_signal applies to."
+        )
+
+    class output_spec(TraitedSpec):  # type: ignore[misc]
+        out_file = File(desc="The graph with its nodes, in HDF5.")
+        forbidden = File(desc="Internal: the pairs that were never to be connected.")
+
+    def produce(self) -> dict[str, Path]:
+        given, threads = self.given, self.threads
+        runs = [open_cifti(path) for path in given["in_files"]]
+        _check_runs(runs)
+        nodes, anatomy = placed_nodes(given, runs[0])
+        self.warn(anatomy.warnings)
+        low = read_low_signal(given.get("signal", ()), nodes, given["low_signal"])
+        excluded = np.zeros(len(nodes), bool) if low is None else low
+        if "mask" in given:
+            excluded |= np.nan_to_num(read_map(given["mask"], nodes)) == 0
+        values, usable = read_joined(runs, excluded)
+        if not usable[nodes.is_cortex].any():
+            remedy = "Check the series, and that the mask is non-zero at the nodes to use."
+            raise InputError(Problem(runs[0].path, "signal in the cortex", "none", remedy))
+        forbidden = forbidden_pairs(
+            nodes,
+            anatomy.midthickness,
+            usable,
+            distance=given["exclusion_distance"],
+            threads=threads,
+        )
+        return_heap()
+        strongest = strongest_connections(values, forbidden, given["density"], threads=threads)
+        graph = write_graph(self.output(runs[0].path, "graph.h5"), nodes, strongest)
+        return {"out_file": graph, **internal_output(self, "forbidden", forbidden)}
+
+
+def _check_runs(runs: Sequence[Cifti]) -> None:
+    for number, run in enumerate(runs):
+        if run.names or run.n_maps < 3:
+            found = f"{run.n_maps} maps" if run.names else f"{run.n_maps} frames"
+            raise InputError(Problem(run.path, "a series", found, "Give a denoised dtseries."))
+        if any(run.path.samefile(earlier.path) for earlier in runs[:number]):
+            raise InputError(Problem(run.path, "each run once", "this one twice", "Remove one."))
+
+
+class Infomap(Interface):
+    """Divide a graph into communities by the two-level map equation, at one density or several.
+
+    >>> Infomap(in_file="graph.h5", trials=1).run()
+    """
+
+    class input_spec(_Search):  # type: ignore[misc, valid-type]
+        in_file = File(exists=True, mandatory=True, desc="The graph from Correlate.")
+        densities = InputMultiObject(
+            FiniteRange(0.001, 100.0), desc="In percent, none above the graph's; by default that."
+        )
+        seed = traits.Range(low=0, value=0, usedefault=True, desc="The same gives the same maps.")
+
+    class output_spec(TraitedSpec):  # type: ignore[misc]
+        out_file = File(
+            desc="A dlabel with a map for each density, sparsest first; 0 is unassigned."
+        )
+        table = File(
+            desc="A TSV with a row for each map: density, code_length (bits), edges, collapsed."
+        )
+
+    def produce(self) -> dict[str, Path]:
+        given, settings = self.given, self.settings(GraphSettings)
+        nodes, strongest = read_graph(source := given["in_file"])
+        densities = set(given.get("densities") or [strongest.density])
+        if max(densities) > strongest.density:
+            expected = f"a graph of at least {max(densities):g}% density"
+            remedy = "Raise the density of Correlate."
+            raise InputError(Problem(source, expected, f"{strongest.density:g}%", remedy))
+        levels = find_communities(
+            strongest, densities, settings=settings, seed=given["seed"], threads=self.threads
+        ).values()
+        maps = {f"{each.density:g}%": numbered_communities(nodes, each.labels) for each in levels}
+        label_maps_image(maps).to_filename(dlabel := self.output(source, "communities.dlabel.nii"))
+        rows = [(each.density, each.code_length, each.n_edges, each.collapsed) for each in levels]
+        table = self.output(source, "communities.tsv")
+        columns = ["density", "code_length", "edges", "collapsed"]
+        pd.DataFrame(rows, columns=columns).to_csv(table, sep="\t", index=False)
+        return {"out_file": dlabel, "table": table}
+
+
+class SplitLevels(Step):
+    """Take from Infomap's maps the subnetworks, and the `levels` that networks are made from."""
+
+    class Outputs(TypedDict):
+        subnetworks: Path  # Communities
+        levels: Path  # Communities by density, sparsest first
+
+    def compute(self, maps: Path, table: Path, density: float, levels: Sequence[float]) -> Outputs:
+        labels = open_cifti(maps).read().T.astype(np.int32, order="C")
+        rows = pd.read_csv(table, sep="\t", float_precision="round_trip").itertuples(index=False)
+        found = {row.density: Communities(own, *row) for own, row in zip(labels, rows, strict=True)}
+        return {
+            "subnetworks": self.save("subnetworks", found[density]),
+            "levels": self.save("levels", {each: found[each] for each in sorted(levels)}),
+        }
 
 
 class DescribeSubnetworks(Step):
@@ -37,70 +165,13 @@ class DescribeSubnetworks(Step):
     ) -> None:
         found, surfaces = load(communities, Communities), load(anatomy, Anatomy)
         subnetworks = community_map(load(series, RestSeries).nodes, found.labels, surfaces)
-        cortex = subnetworks.labels[subnetworks.nodes.is_cortex]
+        metadata = {
+            "GraphDensityPercent": found.density,
+            "CodeLength": found.code_length,
+            "Edges": found.n_edges,
+            "VolumeSpace": space,
+            "SurfaceSource": surfaces.source,
+        }
         out = self.derivatives(scope)
-        graph = {"GraphDensityPercent": found.density, "CodeLength": found.code_length}
-        metadata = {**graph, "Edges": found.n_edges, "VolumeSpace": space}
-        out.parcellation(
-            subnetworks, {**metadata, "SurfaceSource": surfaces.source}, seg="subnetworks"
-        )
-        write_section(
-            out,
-            Section(
-                "subnetworks",
-                "Subnetworks",
-                order=20,
-                facts={
-                    "Subnetworks": f"{len(subnetworks.table)} at {found.density:g}% density",
-                    "Cortex assigned": f"{(cortex > 0).mean():.0%}",
-                },
-                warnings=_warnings(subnetworks),
-                panels=_panels(subnetworks, surfaces),
-                methods=_methods(settings),
-                citations=("gordon2022", "rosvall2008"),
-            ),
-        )
-
-
-def _warnings(found: Parcellation) -> list[str]:
-    if found.table.empty:
-        return ["No community is large enough to keep. Try a higher --graph-density."]
-    warnings = []
-    if (share := bilateral_share(found.nodes, found.labels)) < _LEAST_BILATERAL:
-        warnings.append(
-            f"Only {share:.0%} of the assigned cortex is in subnetworks that span both "
-            "hemispheres. Real maps are mostly bilateral; this one may be noise."
-        )
-    cortex = found.labels[found.nodes.is_cortex]
-    if (share := np.bincount(cortex, minlength=2)[1:].max() / len(cortex)) > _MOST_OF_CORTEX:
-        warnings.append(
-            f"One subnetwork covers {share:.0%} of the cortex. A shared artefact may be left in "
-            "the data: look at the carpet plots."
-        )
-    return warnings
-
-
-def _panels(found: Parcellation, anatomy: Anatomy) -> list[Panel]:
-    nodes, labels, table = found.nodes, found.labels, found.table
-    cortex = plot_cortex(anatomy, nodes, labels, table=table)
-    caption = "Each colour is one subnetwork, usually several patches in both hemispheres."
-    panels = [Panel("subnetworksCortex", cortex, f"{caption} Grey is unassigned.")]
-    if has_striatum(nodes):
-        slices = plot_striatum(nodes, labels, table=table)
-        caption = "The same subnetworks in the striatum, in the same colours."
-        panels.append(Panel("subnetworksStriatum", slices, caption))
-    caption = "Each subnetwork's size in nodes, cortical area in mm², and nodes by structure."
-    return [*panels, Panel("subnetworksTable", table.drop(columns="index"), caption)]
-
-
-def _methods(settings: GraphSettings) -> str:
-    collapsed = (
-        f" At this density it ran on the graph collapsed to the {settings.base_density:g}% "
-        "communities, alternating with moves of single nodes."
-    )
-    return (
-        f"Each node kept its strongest {settings.density:g}% of correlations, leaving out pairs "
-        f"within {settings.exclusion_distance:g} mm and pairs of subcortical voxels (Gordon et al. "
-        "2022). Two-level Infomap (Rosvall and Bergstrom 2008) divided this graph, and the best of "
-        f"{settings.trials} trials was kept."
-    ) + (collapsed if settings.collapses(settings.density) else "")
+        out.parcellation(subnetworks, metadata, seg="subnetworks")
+        write_section(out, subnetworks_section(subnetworks, surfaces, settings))

@@ -14,13 +14,14 @@ from pfmap.core.characterise.task_maps import TaskMaps, mean_activation, on_node
 from pfmap.core.characterise.tasks import Activation, fit_task
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.grayordinates import Grayordinates
+from pfmap.core.io.cifti import Cifti, open_cifti
+from pfmap.core.io.series import read_history
 from pfmap.core.io.work_files import load
 from pfmap.core.loading.task_runs import TaskPlan, TaskRun, plan_tasks
 from pfmap.core.outputs.group_tables import stack_tables
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.parcellation import Parcellation
 from pfmap.core.scope import Scope
-from pfmap.core.series import SampledRun
 from pfmap.core.settings.tasks import TasksSettings
 from pfmap.core.surface.mesh import Anatomy
 from pfmap.interfaces.base import Step
@@ -43,11 +44,13 @@ class FitTasks(Step):
         self, scope: Scope, runs: list[TaskRun], sampled: list[Path], settings: TasksSettings
     ) -> Outputs:
         plans, warnings = plan_tasks(runs, settings)
-        nodes = max((load(path, SampledRun).nodes for path in sampled), key=len)
-        warnings += [note for path in sampled for note in load(path, SampledRun).warnings]
+        series = [open_cifti(path) for path in sampled]
+        nodes = max((each.nodes for each in series), key=len)
+        for run, each in zip(runs, series, strict=True):
+            warnings += [*run.bold.notes, *read_history(each).warnings]
         maps = {}
         for task, plan in plans.items():
-            maps[task], percent = _fit(plan, runs, sampled, nodes, settings)
+            maps[task], percent = _fit(plan, runs, series, nodes, settings)
             out = self.derivatives(replace(scope, task=task))
             described = {
                 "Contrasts": {contrast.name: contrast.weights for contrast in plan.contrasts},
@@ -77,7 +80,7 @@ class FitTasks(Step):
 def _fit(
     plan: TaskPlan,
     runs: list[TaskRun],
-    sampled: list[Path],
+    sampled: list[Cifti],
     nodes: Grayordinates,
     settings: TasksSettings,
 ) -> tuple[dict[str, Activation], bool]:
@@ -85,9 +88,9 @@ def _fit(
     percent: dict[bool, Path] = {}
 
     def read(i: int) -> Floats:
-        # Opened here, so that only one run's file is in memory at a time.
-        run = load(sampled[plan.runs[i]], SampledRun)
-        values, scaled = percent_change(np.asarray(run.values[:, plan.timings[i].keep]))
+        # Mapped here, so that only one run's file is in memory at a time.
+        run = sampled[plan.runs[i]]
+        values, scaled = percent_change(np.asarray(run.map()[:, plan.timings[i].keep]))
         percent.setdefault(scaled, runs[plan.runs[i]].bold.files[0])
         if len(percent) > 1:
             expected = f"a run with its mean signal, as {percent[True].name} is"

@@ -1,6 +1,7 @@
 """Multi-echo ICA."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TypedDict
 
 from pfmap.core.bold_files import BoldRun
@@ -13,7 +14,8 @@ class Tedana(Step):
 
     class Outputs(TypedDict):
         completed: BoldRun
+        components: list[Path]
 
     def compute(self, run: BoldRun, seed: int) -> Outputs:
         tables = run_tedana(run.echoes, self.folder / "tedana", seed=seed)
-        return {"completed": replace(run, components=tables)}
+        return {"completed": replace(run, components=tables), "components": list(tables)}

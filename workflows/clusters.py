@@ -24,7 +24,7 @@ from pfmap.interfaces.clusters import (
 )
 from pfmap.workflows.costs import clusters as costs
 from pfmap.workflows.nodes import gather, same, step_node
-from pfmap.workflows.rest import connect_run
+from pfmap.workflows.tedana import connect_run
 
 
 def _divide_rois(

@@ -1,7 +1,7 @@
 """Making nodes that state what they cost."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
@@ -19,13 +19,18 @@ def node_name(*parts: str) -> str:
     return re.sub(r"[^a-zA-Z0-9_]", "_", "_".join(parts))
 
 
-def step_node(step: Interface, name: str, cost: Cost) -> Node:
-    """Wrap a step. The interpreter and libraries are added to its memory here."""
+def declare(node: Node, cost: Cost) -> Node:
+    """Say what a node's step costs. The interpreter and libraries are added to its memory here."""
+    step = node.interface
     step.gb, step.minutes = round(_BASE_GB + max(cost.gb, _LEAST_GB), 2), cost.minutes
-    step.inputs.num_threads = cost.threads
-    node = Node(step, name=node_name(name), mem_gb=step.gb, n_procs=cost.threads)
-    node.minutes = cost.minutes
+    # Nipype takes a node's memory only when it is made.
+    node._mem_gb, node.n_procs, node.minutes = step.gb, cost.threads, cost.minutes
     return node
+
+
+def step_node(step: Interface, name: str, cost: Cost) -> Node:
+    """Wrap a step, and `declare` its cost."""
+    return declare(Node(step, name=node_name(name)), cost)
 
 
 def trivial_node(step: Interface, name: str) -> Node:
@@ -38,6 +43,18 @@ def trivial_node(step: Interface, name: str) -> Node:
 def same(*fields: str) -> list[tuple[str, str]]:
     """Connections between outputs and inputs of the same names."""
     return [(field, field) for field in fields]
+
+
+def set_options(nodes: Sequence[Node], options: Mapping[str, object], inputnode: Node) -> None:
+    """Set each of a builder's options on those of the nodes that have such an input."""
+    for name, value in options.items():
+        takers = [node for node in nodes if name in node.inputs.copyable_trait_names()]
+        if name in inputnode.inputs.copyable_trait_names():
+            raise TypeError(f"{name} is no option: set inputnode.{name}.")
+        if not takers or name.startswith("in_file"):
+            raise TypeError(f"{name} is no option of this workflow.")
+        for node in takers:
+            setattr(node.inputs, name, value)
 
 
 def ports(name: str, *fields: str) -> Node:

@@ -10,7 +10,7 @@ from pfmap.core.bold_files import BoldRun
 from pfmap.core.denoise.recipe import recipe_for
 from pfmap.core.errors import InputError, Problem, Problems
 from pfmap.core.io.cifti import open_cifti
-from pfmap.core.loading.denoising_checks import check_denoising
+from pfmap.core.loading.denoising import check_denoising
 from pfmap.core.loading.grid_sampling import check_field_of_view, voxel_space
 from pfmap.core.loading.rois import RegionChoice, read_regions, roi_sizes
 from pfmap.core.outputs.connectivity import open_cohort

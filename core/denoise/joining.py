@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pfmap.core.arrays import Floats, Mask
+from pfmap.core.arrays import Floats, Ints, Mask
 from pfmap.core.denoise.adjacent import regress_adjacent_cortex
 from pfmap.core.denoise.cleaning import Denoiser
 from pfmap.core.denoise.confounds import GLOBAL, Confounds
@@ -13,7 +13,7 @@ from pfmap.core.denoise.low_signal import relative_signal
 from pfmap.core.denoise.quality import RunQuality, carpet_rows
 from pfmap.core.denoise.recipe import Recipe
 from pfmap.core.grayordinates import Grayordinates
-from pfmap.core.series import RestSeries, SampledRun, unit_rows
+from pfmap.core.series import SampledRun, unit_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,36 +65,33 @@ def _z_scores(values: Floats) -> Floats:
     return scores
 
 
-def low_signal(runs: Sequence[CleanRun], threshold: float) -> Mask | None:
-    """(nodes,) cortex whose mean over the used runs is under `threshold`; None if unknowable."""
-    signals = [run.signal for run in runs if run.signal is not None and run.values is not None]
-    if not signals:
-        return None
-    low: Mask = runs[0].nodes.is_cortex & (np.mean(signals, axis=0) < threshold)
-    return low
+def low_signal(signals: Sequence[Floats], cortex: Mask, threshold: float) -> Mask | None:
+    """(nodes,) cortex whose mean of the runs' `signals` is under `threshold`; None without any."""
+    return cortex & (np.mean(signals, axis=0) < threshold) if signals else None
 
 
-def join_runs(
-    runs: Iterable[CleanRun], qualities: Sequence[RunQuality], excluded: Mask
-) -> RestSeries:
-    """Standardise each used run and put them end to end, reading one run at a time.
+def join_runs(runs: Iterable[Floats], frames: int, excluded: Mask) -> tuple[Floats, Mask]:
+    """Standardise each run and put them end to end, reading one run at a time.
 
-    qualities: of the same runs. excluded: (nodes,) to mark unusable, as are nodes dead in any run.
+    runs: (nodes, frames) with zero mean, and `frames` in all. excluded: (nodes,) to leave out, as
+    are nodes dead in any run. Returns the `values` and `usable` of a `RestSeries`.
     """
-    used = [quality for quality in qualities if not quality.left_out]
-    frames = [np.flatnonzero(quality.keep) for quality in used]
-    total = sum(map(len, frames))
-    values = np.empty((len(excluded), total), np.float32)
+    values = np.empty((len(excluded), frames), np.float32)
     usable, start = ~excluded, 0
     for run in runs:
-        if run.values is not None:
-            count = run.values.shape[1]
-            power = np.einsum("ij,ij->i", run.values, run.values, dtype=np.float64)
-            usable &= (power > 0) & np.isfinite(power)
-            scale = np.sqrt(count / total / np.where(usable, power, 1)).astype(np.float32)
-            np.multiply(run.values, scale[:, None], out=values[:, start : start + count])
-            start += count
+        count = run.shape[1]
+        power = np.einsum("ij,ij->i", run, run, dtype=np.float64)
+        usable &= (power > 0) & np.isfinite(power)
+        scale = np.sqrt(count / frames / np.where(usable, power, 1)).astype(np.float32)
+        np.multiply(run, scale[:, None], out=values[:, start : start + count])
+        start += count
     values[~usable] = 0
+    return values, usable
+
+
+def kept_frames(runs: Sequence[RunQuality]) -> tuple[Ints, Ints, Floats]:
+    """The `run`, `frame` and `tr` of a `RestSeries` that joins those of the runs that are used."""
+    used = [run for run in runs if not run.left_out]
+    frames = [np.flatnonzero(run.keep) for run in used]
     index = np.repeat(np.arange(len(used)), list(map(len, frames)))
-    tr = np.array([quality.tr for quality in used])
-    return RestSeries(run.nodes, values, usable, index, np.concatenate(frames), tr)
+    return index, np.concatenate(frames), np.array([run.tr for run in used])

@@ -13,6 +13,11 @@ class Recipe(Preset):
 
     settings: DenoiseSettings = DenoiseSettings()  # noqa: RUF009 (it is frozen)
 
+    @property
+    def needs_motion(self) -> bool:
+        """Whether a run must come with its motion parameters."""
+        return bool(self.regressors or self.fd_threshold)
+
     def degrees_of_freedom(self, frames: int, tr: float) -> float:
         """Independent values in `frames` kept frames, `tr` seconds apart, after filtering."""
         if self.band is None:

@@ -11,9 +11,9 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from pfmap.core.arrays import Floats
+from pfmap.core.blas import one_blas_thread
 from pfmap.core.graph.forbidden import ForbiddenPairs
 from pfmap.core.graph.reduction import bounding_series, equivalent_series
 from pfmap.core.graph.rescoring import rescore
@@ -77,7 +77,7 @@ def strongest_connections(
     forbidden = replace(forbidden, usable=forbidden.usable & (unit.scale > 0))
     usable, dense = np.flatnonzero(forbidden.usable), density > SPARSE
     pool = ThreadPoolExecutor(threads)
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         try:
             if dense:
                 reduced = equivalent_series(unit, usable, _DENSE_ERROR, pool)

@@ -1,5 +1,7 @@
 """Subnetworks as a labelled map."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,10 +13,15 @@ from pfmap.core.parcellation import Parcellation
 from pfmap.core.surface.mesh import Anatomy
 
 
-def community_map(nodes: Grayordinates, labels: Ints, anatomy: Anatomy) -> Parcellation:
-    """Give (nodes,) community numbers their names, colours and sizes."""
+def numbered_communities(nodes: Grayordinates, labels: Ints) -> Parcellation:
+    """Give (nodes,) community numbers their names and colours."""
     index = np.arange(1, labels.max() + 1)
     names = [f"Community {number}" for number in index]
     table = pd.DataFrame({"index": index, "name": names, "color": label_colors(len(index))})
-    table = table.join(extent_table(nodes, labels, anatomy.areas(nodes)))
     return Parcellation(nodes, np.array(labels), table)
+
+
+def community_map(nodes: Grayordinates, labels: Ints, anatomy: Anatomy) -> Parcellation:
+    """`numbered_communities`, with their sizes."""
+    found = numbered_communities(nodes, labels)
+    return replace(found, table=found.table.join(extent_table(nodes, labels, anatomy.areas(nodes))))

@@ -6,7 +6,7 @@ and writes a file node by node, which is slow. So only the NIfTI-2 header is lef
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
@@ -35,7 +35,7 @@ class Cifti:
     """An opened CIFTI file; `read` loads its values.
 
     n_maps: frames of a series, or maps. names, tables: of each map, where the file has them.
-    step: seconds between frames, where the file states it.
+    step: seconds between frames, where the file states it. metadata: of the whole matrix.
     """
 
     path: Path
@@ -45,6 +45,7 @@ class Cifti:
     tables: list[pd.DataFrame]
     step: float | None
     header: nb.Nifti2Header
+    metadata: dict[str, str]
 
     def read(self) -> Floats:
         """(nodes, maps) float32, scaled."""
@@ -58,6 +59,14 @@ class Cifti:
             values *= slope
             values += intercept or 0
         return values
+
+    def map(self) -> Floats:
+        """As `read`, but read-only, and mapped from the file where it holds plain float32."""
+        unscaled = self.header.get_slope_inter() in ((None, None), (1, 0))
+        if self.header.get_data_dtype() != np.float32 or not unscaled:
+            return self.read()
+        offset, shape = int(self.header["vox_offset"]), (len(self.nodes), self.n_maps)
+        return np.memmap(self.path, np.float32, "r", offset, shape)
 
     def parcellation(self, index: int = 0) -> Parcellation:
         """Map `index` as labels. Without a label table, labels are named by their numbers."""
@@ -96,7 +105,9 @@ def open_cifti(path: Path) -> Cifti:
             raise ValueError(f"{len(nodes)} grayordinates are described, {n_nodes} stored")
         names = [name.text or "" for name in other.iter("MapName")]
         tables = [_table(table) for table in other.iter("LabelTable")]
-        return Cifti(path, nodes, n_maps, names, tables, _step(other), header)
+        entries = root.iterfind("Matrix/MetaData/MD")
+        metadata = {e.findtext("Name", ""): e.findtext("Value", "") for e in entries}
+        return Cifti(path, nodes, n_maps, names, tables, _step(other), header, metadata)
 
 
 def _read_header(path: Path) -> tuple[nb.Nifti2Header, Element]:
@@ -232,12 +243,20 @@ def _brain_models(nodes: Grayordinates) -> tuple[Element, Ints]:
     return dense, np.concatenate(blocks)
 
 
-def _image(nodes: Grayordinates, values: Array, maps: Element, intent: str) -> CiftiImage:
+def _image(
+    nodes: Grayordinates, values: Array, maps: Element, intent: str, metadata: Mapping[str, str]
+) -> CiftiImage:
     n_maps = int(maps.get("NumberOfSeriesPoints", len(maps)))
     if values.shape != (len(nodes), n_maps):
         raise ValueError(f"{values.shape} values do not fit {len(nodes)} nodes and {n_maps} maps.")
     root, (dense, order) = Element("CIFTI", Version="2.0"), _brain_models(nodes)
-    SubElement(root, "Matrix").extend([maps, dense])
+    matrix = SubElement(root, "Matrix")
+    entries = _element(matrix, "MetaData") if metadata else matrix
+    for name, value in metadata.items():
+        entry = _element(entries, "MD")
+        _element(entry, "Name", name)
+        _element(entry, "Value", value)
+    matrix.extend([maps, dense])
     header = nb.Nifti2Header()
     header.set_data_shape((1, 1, 1, 1, n_maps, len(nodes)))
     header.set_data_dtype(np.float32)
@@ -247,11 +266,11 @@ def _image(nodes: Grayordinates, values: Array, maps: Element, intent: str) -> C
     return CiftiImage(header, np.ascontiguousarray(values, np.float32))
 
 
-def series_image(nodes: Grayordinates, values: Floats, tr: float) -> CiftiImage:
+def series_image(nodes: Grayordinates, values: Floats, tr: float, **metadata: str) -> CiftiImage:
     """A dtseries of (nodes, frames) values, `tr` seconds apart."""
     timing = {"SeriesExponent": 0, "SeriesStart": 0, "SeriesStep": tr, "SeriesUnit": "SECOND"}
     frames = _axis(0, "SERIES", NumberOfSeriesPoints=values.shape[1], **timing)
-    return _image(nodes, values, frames, "ConnDenseSeries")
+    return _image(nodes, values, frames, "ConnDenseSeries", metadata)
 
 
 def scalar_image(nodes: Grayordinates, values: Array, names: Sequence[str]) -> CiftiImage:
@@ -259,18 +278,25 @@ def scalar_image(nodes: Grayordinates, values: Array, names: Sequence[str]) -> C
     maps = _axis(0, "SCALARS")
     for name in names:
         _element(_element(maps, "NamedMap"), "MapName", printable(name))
-    return _image(nodes, values.reshape(len(nodes), -1), maps, "ConnDenseScalar")
+    return _image(nodes, values.reshape(len(nodes), -1), maps, "ConnDenseScalar", {})
 
 
 def label_image(parcellation: Parcellation, name: str) -> CiftiImage:
     """A dlabel with one map, called `name`."""
-    labels = {0: ("???", (1.0, 1.0, 1.0, 0.0))}
-    for index, label, color in parcellation.table[["index", "name", "color"]].to_numpy():
-        labels[int(index)] = (printable(label), (*to_rgb(color), 1.0))
+    return label_maps_image({name: parcellation})
+
+
+def label_maps_image(parcellations: Mapping[str, Parcellation]) -> CiftiImage:
+    """A dlabel with a map for each name. All lie on the same nodes."""
     maps = _axis(0, "LABELS")
-    named = _element(maps, "NamedMap")
-    table = _element(named, "LabelTable")
-    for key, (label, (red, green, blue, alpha)) in labels.items():
-        _element(table, "Label", label, Key=key, Red=red, Green=green, Blue=blue, Alpha=alpha)
-    _element(named, "MapName", printable(name))
-    return _image(parcellation.nodes, parcellation.labels[:, None], maps, "ConnDenseLabel")
+    for name, parcellation in parcellations.items():
+        labels = {0: ("???", (1.0, 1.0, 1.0, 0.0))}
+        for index, label, color in parcellation.table[["index", "name", "color"]].to_numpy():
+            labels[int(index)] = (printable(label), (*to_rgb(color), 1.0))
+        named = _element(maps, "NamedMap")
+        table = _element(named, "LabelTable")
+        for key, (label, (red, green, blue, alpha)) in labels.items():
+            _element(table, "Label", label, Key=key, Red=red, Green=green, Blue=blue, Alpha=alpha)
+        _element(named, "MapName", printable(name))
+    values = np.column_stack([each.labels for each in parcellations.values()])
+    return _image(parcellation.nodes, values, maps, "ConnDenseLabel", {})

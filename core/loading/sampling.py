@@ -1,6 +1,5 @@
 """Read runs of any form onto one set of grayordinates."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +24,6 @@ from pfmap.core.surface.mesh import Anatomy
 from pfmap.core.surface.record import SamplingRecord
 from pfmap.core.surface.samplers import RibbonChoice, coarse_voxels, regridded, voxel_weights
 from pfmap.core.surface.smoothing import grayordinate_smoother
-from pfmap.core.templates.sources import TemplateFiles
 
 _PREVIEW_VOXEL_MM = 4.0
 # Shares of the nodes above which the report warns.
@@ -42,9 +40,10 @@ class SamplingPlan:
     """Everything that a participant's runs share.
 
     nodes: cortex (left, right), then voxels. subcortex: the voxels before any coarsening.
-    route: that of the reference run.
+    route: that of the reference run. files: what the routes of other runs are built from.
     """
 
+    files: Resources
     anatomy: Anatomy
     nodes: Grayordinates
     subcortex: Grayordinates | None
@@ -59,12 +58,15 @@ def plan_sampling(
     anatomy: Anatomy,
     settings: SurfaceSettings,
     *,
-    subcortex: bool,
+    cortex_only: str = "",
     threads: int = 1,
 ) -> SamplingPlan:
-    """Fix the nodes and build the operators, on the grid and mesh of a `reference` run."""
+    """Fix the nodes and build the operators, on the grid and mesh of a `reference` run.
+
+    cortex_only: the reason for leaving the subcortex out, if it is to be.
+    """
     nodes, voxels, warnings = anatomy.cortex_nodes(), None, list[str]()
-    if subcortex:
+    if not cortex_only:
         voxels, warnings = read_subcortex(reference, files)
         assert voxels.affine is not None
         # An oblique grid's sizes are off by rounding.
@@ -72,42 +74,46 @@ def plan_sampling(
         coarsen = settings.density == "3k" and finest < _PREVIEW_VOXEL_MM
         placed = coarse_voxels(voxels, _PREVIEW_VOXEL_MM) if coarsen else voxels
         nodes = Grayordinates.join([nodes, placed])
-    shared_space = in_t1w(reference) or (
-        files.fslr_in_series_space and own_surfaces(files, reference) == "fslr"
-    )
-    nodes = nodes.with_surfaces(_places(anatomy, None if shared_space else files.templates))
-    if subcortex and not shared_space and not (reference.cifti_space or "MNI").startswith("MNI"):
+    nodes, shared = place_vertices(nodes, anatomy, files, reference, in_t1w(reference))
+    if cortex_only:
+        warnings.append(cortex_only)
+    elif not shared and not (reference.cifti_space or "MNI").startswith("MNI"):
         warnings.append(
             f"The voxels are in {reference.cifti_space} space but the surfaces in MNI, so "
             "distances between cortex and subcortex may be wrong by some millimetres."
         )
     route = build_route(reference, files, anatomy, nodes, settings.subdivisions)
-    surfaces = {side: h.midthickness for side, h in anatomy.hemispheres.items()}
-    sigma = settings.sigma
+    surfaces, sigma = anatomy.midthickness, settings.sigma
     smoother = grayordinate_smoother(nodes, surfaces, sigma, threads=threads) if sigma else None
-    return SamplingPlan(anatomy, nodes, voxels, route, smoother, tuple(warnings))
+    return SamplingPlan(files, anatomy, nodes, voxels, route, smoother, tuple(warnings))
 
 
-def _places(anatomy: Anatomy, templates: TemplateFiles | None) -> Mapping[str, Floats]:
-    """Vertex coordinates: the templates' where the anatomy is not in the space of the voxels."""
-    if templates is None:
-        return {side: h.midthickness.vertices for side, h in anatomy.hemispheres.items()}
-    return {
-        side: mesh.on(anatomy.hemispheres[side].sphere).midthickness.vertices
-        for side, mesh in template_meshes(templates).items()
-    }
+def place_vertices(
+    nodes: Grayordinates, anatomy: Anatomy, files: Resources, run: BoldRun, voxels_in_t1w: bool
+) -> tuple[Grayordinates, bool]:
+    """Give vertices coordinates in the space of the voxels, and say if those are `anatomy`'s own.
+
+    Where the anatomy lies in another space, they are the template's.
+    """
+    shared = voxels_in_t1w or (files.fslr_in_series_space and own_surfaces(files, run) == "fslr")
+    surfaces = anatomy.midthickness
+    if not shared:
+        surfaces = {
+            side: mesh.on(anatomy.hemispheres[side].sphere).midthickness
+            for side, mesh in template_meshes(files.templates).items()
+        }
+    return nodes.with_surfaces({side: s.vertices for side, s in surfaces.items()}), shared
 
 
 def sample_run(
     run: BoldRun,
-    files: Resources,
     plan: SamplingPlan,
     settings: SurfaceSettings,
     *,
     threads: int = 1,
 ) -> tuple[SampledRun, SamplingRecord]:
     """Read one run onto the plan's nodes and smooth it. Nodes without signal are all zero."""
-    route, nodes = plan.route, plan.nodes
+    route, nodes, files = plan.route, plan.nodes, plan.files
     if find_way(run, files) != route.way:
         route = build_route(run, files, plan.anatomy, nodes, settings.subdivisions)
     choice = None

@@ -36,8 +36,8 @@ class Resources(AnatomyFiles):
 
 def find_resources(files: AnatomyFiles, reference: BoldRun, folder: Path | None) -> Resources:
     """Add to a participant's files the templates that suit their runs; `folder` is the user's."""
-    ribbon = reference.kind == "volume" and not in_t1w(reference)
-    return Resources(**{**vars(files), "templates": find_templates(folder, ribbon=ribbon)})
+    templates = find_templates(folder, ribbon=is_mni_volume(reference))
+    return Resources(**{**vars(files), "templates": templates})
 
 
 def is_complete(
@@ -54,6 +54,11 @@ def is_complete(
 def in_t1w(run: BoldRun) -> bool:
     """Whether the voxels that a run contributes are in the participant's anatomical space."""
     return run.kind != "cifti" and run.volume is not None and run.volume.space in ("T1w", "anat")
+
+
+def is_mni_volume(run: BoldRun) -> bool:
+    """Whether a run's cortex comes from a volume that is not in the participant's own space."""
+    return run.kind == "volume" and not in_t1w(run)
 
 
 def own_surfaces(files: AnatomyFiles, run: BoldRun, *, ribbon: bool = False) -> str | None:

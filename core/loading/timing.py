@@ -10,7 +10,7 @@ import numpy as np
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.io.bids_names import sibling
 
-_SHORTEST, _LONGEST = 0.05, 20.0
+SHORTEST, LONGEST = 0.05, 20.0
 # Many programs write this when they do not know.
 _PLACEHOLDER = 1.0
 
@@ -25,7 +25,7 @@ def _number(value: object) -> float:
 def _seconds(value: float) -> float | None:
     """No scan takes 700 s a frame, or 2 ms: the unit is then wrong, and only one other fits."""
     scaled = (value * scale for scale in (1, 1e-3, 1e3))
-    return next((round(tr, 6) for tr in scaled if _SHORTEST <= tr <= _LONGEST), None)
+    return next((round(tr, 6) for tr in scaled if SHORTEST <= tr <= LONGEST), None)
 
 
 def stated_time(metadata: Mapping[str, Any], path: Path) -> object:

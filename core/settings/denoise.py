@@ -78,3 +78,9 @@ class DenoiseSettings:
         None, "A CIFTI mask, non-zero at the vertices to leave out, used for everyone instead."
     )
     save_series: bool = setting(False, "Write each run's denoised series.")
+
+
+# Those that apply to one run; the others concern all of a person's runs together.
+RUN_SETTINGS = [
+    name for name in vars(DenoiseSettings()) if not name.startswith(("low_signal", "save"))
+]

@@ -63,6 +63,11 @@ class Anatomy:
     source: str
     warnings: tuple[str, ...] = ()
 
+    @property
+    def midthickness(self) -> dict[str, Surface]:
+        """By side."""
+        return {side: half.midthickness for side, half in self.hemispheres.items()}
+
     def cortex_nodes(self) -> Grayordinates:
         """Every vertex off the medial wall, left then right, placed on the midthickness."""
         parts = [

@@ -14,7 +14,7 @@ from pfmap.core.graph.strongest import (
 )
 from pfmap.core.graph.tiles import TILE
 from pfmap.core.settings.graph import GraphSettings
-from pfmap.workflows.costs.base import Cost
+from pfmap.workflows.costs.base import Cost, SeriesSize
 
 # Measured on real scans: edges a choice fall from 0.95 at 0.01% to 0.66 at 5%.
 _EDGES_PER_CHOICE = 0.85
@@ -30,6 +30,10 @@ _USUAL_DENSE_SHARE = 0.8
 _MARGIN = 1.15
 # The first run compiles the kernels.
 _COMPILER_GB = 0.2
+# Finding the forbidden pairs, which comes before the ranking.
+_GEODESICS = Cost(gb=0.6, minutes=1)
+_FIGURES = Cost(gb=0.05, minutes=0.1)
+_FIGURE_GB_PER_NODE = 1.2e-6
 
 
 def ranking_cost(nodes: int, frames: int, density: float, threads: int) -> Cost:
@@ -64,3 +68,22 @@ def communities_cost(
     peak = max(*plain, sum(dense[-min(threads, DENSE_AT_ONCE) :]))
     ranked = LINK.itemsize * nodes * connections_per_node(nodes, max(densities))
     return Cost(_MARGIN * (ranked + peak) / 2**30, seconds / 60)
+
+
+def correlation_cost(size: SeriesSize, density: float, threads: int) -> Cost:
+    """Of `Correlate`, on a series that is joined already."""
+    ranking = ranking_cost(size.nodes, size.frames, density, threads)
+    return Cost(max(ranking.gb, _GEODESICS.gb), ranking.minutes + _GEODESICS.minutes, threads)
+
+
+def infomap_cost(
+    nodes: int, densities: Collection[float], settings: GraphSettings, threads: int
+) -> Cost:
+    """Of `Infomap`, which has work for one thread a trial, or one a dense level."""
+    workers = min(threads, max(settings.trials, sum(map(settings.collapses, set(densities)))))
+    return communities_cost(nodes, densities, settings, workers)._replace(threads=workers)
+
+
+def description_cost(nodes: int) -> Cost:
+    """Of the table and the figures."""
+    return _FIGURES._replace(gb=_FIGURES.gb + _FIGURE_GB_PER_NODE * nodes)

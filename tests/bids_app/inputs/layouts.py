@@ -17,20 +17,22 @@ from pfmap.bids_app.config import make_request
 from pfmap.bids_app.inputs.study import Study
 from pfmap.bids_app.parser import build_parser
 from pfmap.core.denoise.cleaning import Denoiser
-from pfmap.core.denoise.recipe import preset, recipe_for
+from pfmap.core.denoise.recipe import preset
 from pfmap.core.io.cifti import open_cifti, series_image
 from pfmap.core.io.confounds import read_confounds_table
 from pfmap.core.io.gifti import surface_image
 from pfmap.core.io.work_files import load, save
-from pfmap.core.loading.denoising_checks import check_denoising
-from pfmap.core.loading.sampling import plan_sampling, sample_run
+from pfmap.core.loading.denoising import check_denoising
+from pfmap.core.loading.sampling import plan_sampling
 from pfmap.core.loading.sampling_checks import check_sampling
 from pfmap.core.loading.subcortex import why_cortex_only
 from pfmap.core.loading.surfaces import find_resources, load_anatomy
 from pfmap.core.series import RestSeries
 from pfmap.core.surface.mesh import Surface
 from pfmap.core.surface.smoothing import grayordinate_smoother
-from pfmap.interfaces.denoise import Denoise, JoinRuns
+from pfmap.interfaces import Denoise, SampleSurface
+from pfmap.interfaces.rest.joining import JoinRuns
+from pfmap.interfaces.rest.runs import run_inputs
 
 MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
 # The Midnight Scan Club's, which its files do not state.
@@ -58,16 +60,22 @@ def rest_series(job, folder):
     files = find_resources(job.anatomy, runs[0], None)
     check_sampling(runs, files)
     anatomy = load_anatomy(files, runs[0], "3k")
-    subcortex = not why_cortex_only(runs, files)
-    plan = plan_sampling(runs[0], files, anatomy, settings.surface, subcortex=subcortex)
-    denoise, join, clean = Denoise(), JoinRuns(), []
+    why, folder = why_cortex_only(runs, files), Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    plan = plan_sampling(runs[0], files, anatomy, settings.surface, cortex_only=why)
+    plan, clean = save(plan, folder / "plan.joblib"), []
     for run in runs:
-        join.folder = denoise.folder = folder / run.label
-        join.folder.mkdir(parents=True)
-        sampled = save(sample_run(run, files, plan, settings.surface)[0], join.folder / "s.joblib")
-        recipe = recipe_for(run, settings.denoise)
-        clean.append(denoise.compute(sampled, run, recipe, job.scope)["clean"])
-    return load(join.compute(clean, folder, 0)["series"], RestSeries)
+        (cwd := folder / run.label).mkdir()
+        given = run_inputs(run) | {"plan": plan}
+        sample = SampleSurface(in_file=given["bold"])
+        sample.use_settings(given | vars(settings.surface))
+        sampled = sample.run(cwd=str(cwd)).outputs
+        denoise = Denoise(in_file=sampled.out_file, mean=sampled.mean, skip_unusable=True)
+        denoise.use_settings(given | vars(settings.denoise))
+        clean.append(denoise.run(cwd=str(cwd)).outputs)
+    used = [each.out_file for each in clean if each.out_file]
+    join = JoinRuns(plan=plan, quality=[each.quality for each in clean], denoised=used, threshold=0)
+    return load(join.run(cwd=str(folder)).outputs.series, RestSeries)
 
 
 def moved(nodes, affine):

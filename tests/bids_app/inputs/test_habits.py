@@ -13,7 +13,7 @@ from pfmap.bids_app.dry_run import describe_plans
 from pfmap.bids_app.planning import plan_participants
 from pfmap.core.errors import InputError, Problems
 from pfmap.core.io.nifti import volume_image
-from pfmap.core.loading.denoising_checks import check_denoising
+from pfmap.core.loading.denoising import check_denoising
 from pfmap.core.series import unit_rows
 from pfmap.core.simulate.study import simulate_study
 from pfmap.workflows.compose import steps

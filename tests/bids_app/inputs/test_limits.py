@@ -16,7 +16,7 @@ from pfmap.core.io.gifti import count_frames, read_surface
 from pfmap.core.io.nifti import open_volume
 from pfmap.core.io.text import read_table, read_text
 from pfmap.core.limits import LIMITS, check_limit
-from pfmap.core.loading.denoising_checks import check_denoising
+from pfmap.core.loading.denoising import check_denoising
 from pfmap.core.settings.denoise import DenoiseSettings
 from tests.core.io.test_image_readers import with_header, write_dtseries, write_volume
 

@@ -12,7 +12,7 @@ from pfmap.bids_app.inputs.diffusion_hcp import hcp_folder
 from pfmap.core.errors import InputError
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.gifti import metric_image, surface_image
-from pfmap.core.loading.denoising_checks import check_denoising
+from pfmap.core.loading.denoising import check_denoising
 from pfmap.core.loading.grid_sampling import Sampling, sample_on_grids, voxel_space
 from pfmap.core.loading.rois import RegionChoice, read_regions
 from pfmap.core.structures import CORTEX

@@ -1,4 +1,3 @@
-import nibabel as nb
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -6,19 +5,23 @@ from scipy.stats import zscore
 
 from pfmap.core.denoise.cleaning import Denoiser
 from pfmap.core.denoise.confounds import CSF, GLOBAL, WHITE, Confounds
-from pfmap.core.denoise.joining import clean_run, join_runs, low_signal, with_grey_signal
+from pfmap.core.denoise.joining import (
+    clean_run,
+    join_runs,
+    kept_frames,
+    low_signal,
+    with_grey_signal,
+)
 from pfmap.core.denoise.low_signal import intensity_mode
 from pfmap.core.denoise.recipe import preset
 from pfmap.core.denoise.tissues import deep_tissues
 from pfmap.core.errors import InputError
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.cifti import scalar_image
-from pfmap.core.io.work_files import load
 from pfmap.core.loading.low_signal_mask import check_low_signal_mask
 from pfmap.core.series import RestSeries, SampledRun
 from pfmap.core.settings.denoise import DenoiseSettings
 from pfmap.core.templates.bundled import template_anatomy, template_subcortex
-from pfmap.interfaces.denoise import JoinRuns
 from pfmap.reports.sections.rest import node_warnings
 from pfmap.reports.sections.runs import run_warnings
 
@@ -59,7 +62,9 @@ def test_runs_are_standardised_then_joined(nodes):
     data[2][5] = 3
     runs = [cleaned(nodes, data[0], np.arange(70) < 4), *(cleaned(nodes, d) for d in data[1:])]
     qualities = [run.quality for run in runs]
-    series = join_runs(runs, qualities, np.arange(len(nodes)) == 6)
+    used = [run.values for run in runs if run.values is not None]
+    values, usable = join_runs(used, 126, np.arange(len(nodes)) == 6)
+    series = RestSeries(nodes, values, usable, *kept_frames(qualities))
     joined = np.hstack([zscore(data[0][:5, 4:], axis=1), zscore(data[2][:5], axis=1)])
     np.testing.assert_allclose(
         series.values[:5] @ series.values[:5].T, np.corrcoef(joined), atol=1e-5
@@ -71,36 +76,27 @@ def test_runs_are_standardised_then_joined(nodes):
     assert "run-20 was left out" in run_warnings(qualities)[1]
 
 
+def low_of(runs, threshold):
+    signals = [run.signal for run in runs if run.signal is not None and run.values is not None]
+    return low_signal(signals, runs[0].nodes.is_cortex, threshold)
+
+
 def test_low_signal_is_cortex_under_three_quarters_of_the_mode(nodes):
     rng = np.random.default_rng(2)
     level = rng.normal(1, 0.04, len(nodes))
     level[:300], level[300:600], level[-100:] = 0.72, 0.78, 0.5
     data = 4321 * level[:, None] + rng.standard_normal((len(nodes), 60))
-    assert np.flatnonzero(low_signal([cleaned(nodes, data)], 750)).tolist() == list(range(300))
+    assert np.flatnonzero(low_of([cleaned(nodes, data)], 750)).tolist() == list(range(300))
     demeaned = data - data.mean(axis=1, keepdims=True)
-    assert low_signal([cleaned(nodes, demeaned)], 750) is None
+    assert low_of([cleaned(nodes, demeaned)], 750) is None
     # A raw volume may give a mode for series that have none.
-    assert low_signal([cleaned(nodes, demeaned, mode=4321)], 750) is None
+    assert low_of([cleaned(nodes, demeaned, mode=4321)], 750) is None
 
 
 def test_the_mode_is_the_peak_of_skewed_intensities():
     rng = np.random.default_rng(7)
     means = np.r_[rng.normal(5000, 150, 6000), rng.uniform(500, 4500, 5000), np.zeros(9000)]
     assert intensity_mode(means) == pytest.approx(5000, rel=0.01)
-
-
-def test_a_given_mask_leaves_out_every_vertex_that_is_not_zero(nodes, tmp_path):
-    vertices = nodes.vertex[nodes.hemisphere("L")[:5]]
-    models = nb.cifti2.BrainModelAxis.from_surface(vertices, 3000, "CortexLeft")
-    values = np.array([[0.3, 0, -1, np.nan, 1]], np.float32)
-    mask = tmp_path / "mask.dscalar.nii"
-    nb.Cifti2Image(values, (nb.cifti2.ScalarAxis(["low"]), models)).to_filename(mask)
-    step = JoinRuns()
-    step.folder = tmp_path
-    data = np.random.default_rng(3).standard_normal((len(nodes), 60))
-    run, anatomy = step.save("run", cleaned(nodes, data)), step.save("a", template_anatomy("3k"))
-    series = load(step.compute([run], anatomy, 750, mask)["series"], RestSeries)
-    assert np.flatnonzero(~series.usable).tolist() == [0, 2, 4]
 
 
 def test_tissue_masks_keep_their_distance_from_grey_matter():
@@ -123,7 +119,7 @@ def test_low_signal_is_judged_on_the_mean_of_the_used_runs_at_the_brains_mode(no
     levels = np.full((3, len(nodes), 1), 1800.0)
     levels[:, :3, 0] = [[1000, 1400, 1600], [1900, 1700, 1600], [1900, 1700, 100]]
     data = [level + noise[:, :n] for level, n in zip(levels, (60, 60, 20), strict=True)]
-    low = low_signal([cleaned(nodes, values, mode=2000) for values in data], 750)
+    low = low_of([cleaned(nodes, values, mode=2000) for values in data], 750)
     assert np.flatnonzero(low).tolist() == [0]
 
 

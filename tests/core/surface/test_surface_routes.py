@@ -4,7 +4,6 @@ The field's first three frames are each point's MNI coordinates, so a sampled no
 was taken from. The participant's T1w space is far from MNI, so that mixing the two cannot pass.
 """
 
-import json
 import shutil
 from dataclasses import replace
 
@@ -13,7 +12,6 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine, from_matvec
 from nibabel.eulerangles import euler2mat
-from nipype import Workflow
 
 from pfmap.core.bold_files import AnatomyFiles, BoldRun, BoldVolume, HemisphereFiles
 from pfmap.core.errors import InputError
@@ -21,13 +19,10 @@ from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.cifti import series_image
 from pfmap.core.io.gifti import metric_image, surface_image
 from pfmap.core.io.nifti import open_volume, volume_image
-from pfmap.core.io.work_files import load
 from pfmap.core.loading.sampling import plan_sampling, sample_run
 from pfmap.core.loading.sampling_checks import check_sampling
 from pfmap.core.loading.subcortex import why_cortex_only
 from pfmap.core.loading.surfaces import find_resources, load_anatomy
-from pfmap.core.scope import Scope
-from pfmap.core.series import SampledRun
 from pfmap.core.settings.surface import SurfaceSettings
 from pfmap.core.simulate.study_forms import write_itk_affine
 from pfmap.core.surface.mesh import Surface
@@ -39,7 +34,7 @@ from pfmap.core.templates.bundled import (
     template_subcortex,
     template_surface,
 )
-from pfmap.workflows.sampling import init_anatomy_wf, init_sampling_wf
+from pfmap.workflows.sampling import init_sampling_wf
 
 MNI = "MNI152NLin6Asym"
 TO_T1W = from_matvec(1.08 * euler2mat(0.1, 0, 0.15), [6, 25, -18])
@@ -116,9 +111,10 @@ def sample(runs, files=NO_ANATOMY, settings=PLAIN):
     files = find_resources(files, runs[0], settings.template_dir)
     check_sampling(runs, files)
     anatomy = load_anatomy(files, runs[0], settings.density)
-    subcortex = not why_cortex_only(runs, files)
-    plan = plan_sampling(runs[0], files, anatomy, settings, subcortex=subcortex)
-    return anatomy, *(sample_run(run, files, plan, settings)[0] for run in runs)
+    plan = plan_sampling(
+        runs[0], files, anatomy, settings, cortex_only=why_cortex_only(runs, files)
+    )
+    return anatomy, *(sample_run(run, plan, settings)[0] for run in runs)
 
 
 def assert_in_place(run, to_space=None):
@@ -319,31 +315,6 @@ def test_bad_input_is_refused_by_name(tmp_path, person):
         refused([replace(mni, volume=replace(mni.volume, **change))], NO_ANATOMY, message)
     with pytest.raises(InputError, match="signal in the cortex"):
         sample([cifti_run(tmp_path, values=np.zeros((len(NODES), 4)))])
-
-
-def test_adding_a_run_does_not_sample_the_others_again(tmp_path):
-    def execute(runs):
-        workflow = Workflow("test", base_dir=str(tmp_path))
-        workflow.config["execution"].update(
-            remove_unnecessary_outputs=False, crashdump_dir=tmp_path
-        )
-        anatomy = init_anatomy_wf(NO_ANATOMY, runs[0], PLAIN)
-        sampling = init_sampling_wf(runs, NO_ANATOMY, PLAIN, 1, scope=Scope("01"))
-        workflow.connect(anatomy, "outputnode.anatomy", sampling, "inputnode.anatomy")
-        workflow.run()
-        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("sampled.joblib")}
-
-    runs = [cifti_run(tmp_path), cifti_run(tmp_path, NODES[3:-2], number=2)]
-    before, after = execute(runs[:1]), execute(runs)
-    assert len(after) == 2 and before.items() < after.items()
-    for path in after:
-        assert_in_place(load(path, SampledRun))
-    section = json.loads(next(tmp_path.rglob("*_section.json")).read_text())
-    assert section["panels"][0]["rows"] == [
-        ["run-1", "fsLR-3k", 0, 0, 0, 0],
-        ["run-2", "fsLR-3k", 0, 3, 2, 0],
-    ]
-    assert "smoothed" not in section["methods"]
 
 
 def test_a_whole_cifti_in_another_order_is_sorted_and_its_dead_cortex_reported(tmp_path, rng):

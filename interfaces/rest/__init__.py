@@ -1,0 +1,1 @@
+"""From preprocessed runs to one denoised series."""

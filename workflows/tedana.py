@@ -1,0 +1,26 @@
+"""Running tedana on the runs that lack its components."""
+
+from nipype import Node, Workflow
+
+from pfmap.core.bold_files import BoldRun
+from pfmap.core.denoise.recipe import Recipe
+from pfmap.core.loading.tedana import tedana_cost
+from pfmap.interfaces.tedana import Tedana
+from pfmap.workflows.costs.base import Cost
+from pfmap.workflows.nodes import step_node
+
+
+def tedana_node(run: BoldRun, recipe: Recipe, seed: int) -> Node | None:
+    """None unless the recipe needs components that the run does not have."""
+    if not recipe.independent_components or run.denoised or len(run.components) == 2:
+        return None
+    cost = Cost(*tedana_cost(run.echoes))
+    return step_node(Tedana(run=run, seed=seed), f"tedana_{run.label}", cost)
+
+
+def connect_run(workflow: Workflow, node: Node, run: BoldRun, recipe: Recipe, seed: int) -> None:
+    """Give `node` its input `run`, by way of tedana if the recipe lacks its components."""
+    if tedana := tedana_node(run, recipe, seed):
+        workflow.connect(tedana, "completed", node, "run")
+    else:
+        node.inputs.run = run
