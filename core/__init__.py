@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING
 from pfmap.core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from pfmap.core.api import denoise_series, map_subnetworks, read_cifti, write_parcellation
+    from pfmap.core.api.denoising import denoise_series
+    from pfmap.core.api.files import read_cifti, write_parcellation
+    from pfmap.core.api.networks import name_networks
+    from pfmap.core.api.subnetworks import map_subnetworks
     from pfmap.core.errors import InputError
     from pfmap.core.grayordinates import Grayordinates
     from pfmap.core.parcellation import Parcellation
@@ -20,6 +23,7 @@ __all__ = [
     "Parcellation",
     "denoise_series",
     "map_subnetworks",
+    "name_networks",
     "read_cifti",
     "write_parcellation",
 ]
@@ -30,9 +34,10 @@ __getattr__, __dir__ = lazy_names(
         "Grayordinates": "grayordinates",
         "InputError": "errors",
         "Parcellation": "parcellation",
-        "denoise_series": "api",
-        "map_subnetworks": "api",
-        "read_cifti": "api",
-        "write_parcellation": "api",
+        "denoise_series": "api.denoising",
+        "map_subnetworks": "api.subnetworks",
+        "name_networks": "api.networks",
+        "read_cifti": "api.files",
+        "write_parcellation": "api.files",
     },
 )

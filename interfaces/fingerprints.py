@@ -80,7 +80,7 @@ class DescribeSubregions(Step):
     ) -> None:
         found = [Connections(file, file.read()) for file in parcellations]
         cohort = open_cohort(resting, choice, settings.min_coverage) if resting else None
-        atlas = read_atlas(settings.atlas or settings.roi_atlas, cohort.anatomy if cohort else None)
+        atlas = read_atlas(settings.naming_atlas, cohort.anatomy if cohort else None)
         targets = read_targets(atlas, settings.fingerprint_targets)
         if tracts:
             _add_tracts(found, tracts, targets, settings)
@@ -138,7 +138,7 @@ def _add_tracts(
     fitting = {each.file.name: each.parcels for each in found if each.file.fits(space)}
     reaches = tract_reach(people, fitting, targets, grid, settings.tract_group_share)
     # The default atlas names no targets outside MNI space.
-    has_targets = same_template(space, "MNI152") or settings.atlas or settings.roi_atlas
+    has_targets = same_template(space, "MNI152") or settings.naming_atlas
     for each in found:
         each.spaces["anatomical"] = space
         if reach := reaches.get(each.file.name):

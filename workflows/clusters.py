@@ -110,7 +110,7 @@ def init_group_clusters_wf(
     seeds = {
         "map_k": settings.map_k,
         "min_patch": settings.min_patch,
-        "atlas": settings.atlas or settings.roi_atlas,
+        "atlas": settings.naming_atlas,
     }
     inference = Inference(settings.voxel_p, settings.alpha, settings.permutations, seed)
     for roi, divide in divided.items():

@@ -113,7 +113,7 @@ def _group(job: GroupJob) -> Stage:
     regions = _checked_regions(settings)
     cohort = open_cohort(files, RegionChoice.of(settings), settings.min_coverage)
     sizes = roi_sizes(regions, voxel_size(cohort.seeds), settings.k_range[1])
-    atlas = read_atlas(settings.atlas or settings.roi_atlas)
+    atlas = read_atlas(settings.naming_atlas)
     if not atlas.on(cohort.brain).any():
         remedy = f"Use an atlas in {cohort.space}."
         raise InputError(Problem(atlas.source, "regions inside the brain", "none", remedy))

@@ -21,7 +21,7 @@ def _given(settings: ClustersSettings) -> list[ParcelFile]:
         with problems.collect():
             file.read()
     with problems.collect():
-        read_targets(read_atlas(settings.atlas or settings.roi_atlas), settings.fingerprint_targets)
+        read_targets(read_atlas(settings.naming_atlas), settings.fingerprint_targets)
     problems.raise_any()
     return list(given.values())
 

@@ -1,17 +1,16 @@
 """The HDF5 file that holds each node's strongest correlations; docs/subnetworks.md describes it."""
 
-import json
 from pathlib import Path
 
 import h5py
 import numpy as np
-from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.graph.selection import LINK
 from pfmap.core.graph.strongest import SPARSE, Strongest, connections_per_node
 from pfmap.core.grayordinates import Grayordinates
+from pfmap.core.io.hdf5 import read_nodes, write_nodes
 from pfmap.core.io.reading import reading
 
 _FORMAT, _VERSION = "pfmap graph", 1
@@ -20,13 +19,9 @@ _WHAT = "a graph from Correlate"
 
 def write_graph(path: Path, nodes: Grayordinates, strongest: Strongest) -> Path:
     """Store the links uncompressed and aligned, so that they can be mapped into memory."""
-    with h5py.File(path, "w", alignment_threshold=1, alignment_interval=64) as file:
+    with h5py.File(path, "w", locking=False, alignment_threshold=1, alignment_interval=64) as file:
         file.attrs.update(format=_FORMAT, version=_VERSION, density=strongest.density)
-        file.attrs["mesh_sizes"] = json.dumps(dict(nodes.mesh_sizes))
-        if nodes.affine is not None:
-            file.attrs.update(affine=nodes.affine, shape=nodes.shape)
-        file["structure"] = nodes.structure.astype("S")
-        file["vertex"], file["voxel"] = nodes.vertex, nodes.voxel
+        write_nodes(file, nodes)
         file["sparse"] = strongest.sparse
         if strongest.dense is not None:
             file["dense"] = strongest.dense
@@ -38,25 +33,15 @@ def read_graph(path: Path) -> tuple[Grayordinates, Strongest]:
     with reading(path, _WHAT):
         if not h5py.is_hdf5(path):
             raise InputError(Problem(path, _WHAT, "another kind of file", "Give its out_file."))
-        with h5py.File(path) as file:
+        with h5py.File(path, locking=False) as file:
             found = f"{file.attrs.get('format', 'another format')} {file.attrs.get('version', '')}"
             if found != f"{_FORMAT} {_VERSION}":
                 remedy = "Make it again with this version of pfmap."
                 raise InputError(Problem(path, f"{_FORMAT} {_VERSION}", found, remedy))
-            nodes, density = _nodes(file), float(file.attrs["density"])
+            nodes, density = read_nodes(file), float(file.attrs["density"])
             sparse = _links(path, file["sparse"], len(nodes), min(density, SPARSE))
             dense = _links(path, file["dense"], len(nodes), density) if density > SPARSE else None
     return nodes, Strongest(sparse, dense, density)
-
-
-def _nodes(file: h5py.File) -> Grayordinates:
-    vertex, voxel, affine = file["vertex"][()], file["voxel"][()], file.attrs.get("affine")
-    coords, shape = np.full(voxel.shape, np.nan), None
-    if affine is not None:
-        coords[vertex < 0] = apply_affine(affine, voxel[vertex < 0])
-        shape = tuple(file.attrs["shape"].tolist())
-    structure, sizes = file["structure"][()].astype(str), json.loads(file.attrs["mesh_sizes"])
-    return Grayordinates(structure, vertex, voxel, coords, affine, shape, sizes)
 
 
 def _links(path: Path, stored: h5py.Dataset, nodes: int, density: float) -> NDArray[np.void]:

@@ -5,17 +5,15 @@ that are 32,767 times the rows of `Connectivity`.
 """
 
 import io
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
-from nibabel.affines import apply_affine
 
 from pfmap.core.arrays import Floats, Ints
-from pfmap.core.grayordinates import Grayordinates
+from pfmap.core.io.hdf5 import read_nodes, write_nodes
 from pfmap.core.io.reading import reading
 from pfmap.core.loading.rois import RegionChoice, read_regions
 from pfmap.core.parcellate.cohort import Cohort, gather
@@ -32,12 +30,7 @@ def connectivity_bytes(connectivity: Connectivity) -> bytes:
     with h5py.File(buffer, "w") as file:
         file.attrs.update(space=layout.space, parts=layout.parts)
         for name in ("seeds", "brain"):
-            nodes, group = getattr(layout, name), file.create_group(name)
-            group.attrs.update(affine=nodes.affine, shape=nodes.shape)
-            group.attrs["mesh_sizes"] = json.dumps(dict(nodes.mesh_sizes))
-            group.create_dataset("structure", data=nodes.structure.astype("S"), compression="gzip")
-            group.create_dataset("vertex", data=nodes.vertex, compression="gzip")
-            group.create_dataset("voxel", data=nodes.voxel, compression="gzip")
+            write_nodes(group := file.create_group(name), getattr(layout, name))
             factor = np.clip(getattr(connectivity, name), -1, 1)
             group["factor"] = np.rint(factor * _SCALE).astype(np.int16)
     return buffer.getvalue()
@@ -52,7 +45,7 @@ class ConnectivityFile:
     def layout(self) -> Layout:
         """Where the rows lie. Vertices have no coordinates."""
         with reading(self.path, _WHAT), h5py.File(self.path, locking=False) as file:
-            seeds, brain = _nodes(file["seeds"]), _nodes(file["brain"])
+            seeds, brain = read_nodes(file["seeds"]), read_nodes(file["brain"])
             return Layout(
                 seeds, brain, str(file.attrs["space"]), tuple(file.attrs["parts"].tolist())
             )
@@ -63,19 +56,6 @@ class ConnectivityFile:
             stored = file[name]["factor"][rows.min() : rows.max() + 1, columns]
         factor: Floats = stored[rows - rows.min()] * np.float32(1 / _SCALE)
         return factor
-
-
-def _nodes(group: h5py.Group) -> Grayordinates:
-    vertex, voxel, affine = group["vertex"][:], group["voxel"][:], group.attrs["affine"]
-    return Grayordinates(
-        group["structure"][:].astype(str),
-        vertex,
-        voxel,
-        np.where(vertex[:, None] < 0, apply_affine(affine, voxel), np.nan),
-        affine,
-        tuple(group.attrs["shape"].tolist()),
-        json.loads(group.attrs["mesh_sizes"]),
-    )
 
 
 def open_cohort(files: Mapping[str, Path], choice: RegionChoice, min_coverage: float) -> Cohort:

@@ -119,3 +119,8 @@ class ClustersSettings:
         minimum=0,
         maximum=0.99,
     )
+
+    @property
+    def naming_atlas(self) -> Path | None:
+        """The atlas that names peaks and targets; None for the bundled one."""
+        return self.atlas or self.roi_atlas

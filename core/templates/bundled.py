@@ -155,3 +155,14 @@ def mesh_anatomy(nodes: Grayordinates, file: Path) -> Anatomy | None:
     found = f"{len(nodes.mesh_sizes)} meshes of {max(sizes):,} vertices"
     remedy = "Give clusters 91k CIFTI files or MNI volumes."
     raise InputError(Problem(file, "both hemispheres on fsLR-32k", found, remedy))
+
+
+def on_template(nodes: Grayordinates) -> tuple[Grayordinates, Anatomy]:
+    """The nodes placed on the group-average surfaces, and those."""
+    sizes = set(nodes.mesh_sizes.values())
+    mesh = next((name for name in ("32k", "3k") if sizes == {MESH_SIZES[name]}), None)
+    if mesh is None:
+        raise ValueError(f"Expected the fsLR-32k mesh, not meshes of {sorted(sizes)} vertices.")
+    anatomy = template_anatomy(mesh)
+    points = {side: surface.vertices for side, surface in anatomy.midthickness.items()}
+    return nodes.with_surfaces(points), anatomy

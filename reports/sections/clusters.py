@@ -18,7 +18,7 @@ from pfmap.core.stats.signflip import Inference, people_needed
 from pfmap.reports.figures.clusters import plot_connections, plot_on_atlas, plot_stability
 from pfmap.reports.section import Panel, Section
 from pfmap.reports.sections.denoising import denoising_citations, denoising_methods
-from pfmap.reports.sections.runs import _by_run, run_table
+from pfmap.reports.sections.runs import by_run, run_table
 
 _FEW_SPLITS = 10
 
@@ -30,7 +30,7 @@ def runs_section(
     warnings = [
         f"{run.label} is not in the clusters: {run.left_out}." for run in runs if run.left_out
     ]
-    warnings += _by_run(runs, [run.notes for run in runs])
+    warnings += by_run(runs, [run.notes for run in runs])
     smoothed = "Series" if sampling.smooth_seeds else "Series outside the ROIs"
     methods = [
         f"For functional clustering, ROIs were resampled to {sampling.roi_voxel:g} mm and other "

@@ -40,7 +40,7 @@ def run_warnings(runs: Sequence[RunQuality]) -> list[str]:
             f"Only {minutes:.1f} minutes were kept. Gordon 2022 needed {RELIABLE_MINUTES} for "
             "subnetworks to repeat at Dice 0.75, so treat these maps as provisional.",
         )
-    return warnings + _by_run(runs, [run.notes for run in runs])
+    return warnings + by_run(runs, [run.notes for run in runs])
 
 
 def source_sentence(run: RunQuality) -> str:
@@ -55,10 +55,11 @@ def source_sentence(run: RunQuality) -> str:
 def source_sentences(runs: Sequence[RunQuality]) -> list[str]:
     """Each `source_sentence` of the used runs once, with the runs that it concerns."""
     used = [run for run in runs if not run.left_out]
-    return _by_run(used, [[source_sentence(run)] for run in used])
+    return by_run(used, [[source_sentence(run)] for run in used])
 
 
-def _by_run(runs: Sequence[RunQuality], sentences: Sequence[Sequence[str]]) -> list[str]:
+def by_run(runs: Sequence[RunQuality], sentences: Sequence[Sequence[str]]) -> list[str]:
+    """Each of the runs' sentences once, naming the runs unless it concerns them all."""
     labels: dict[str, list[str]] = {}
     for run, own in zip(runs, sentences, strict=True):
         for sentence in filter(None, dict.fromkeys(own)):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pfmap.core import api
-from pfmap.core.api import name_networks
+from pfmap.core.api.networks import name_networks
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.cifti import label_image
 from pfmap.core.outputs.stored import stored_results

@@ -34,7 +34,6 @@ from pfmap.core.templates.bundled import (
     template_subcortex,
     template_surface,
 )
-from pfmap.workflows.sampling import init_sampling_wf
 
 MNI = "MNI152NLin6Asym"
 TO_T1W = from_matvec(1.08 * euler2mat(0.1, 0, 0.15), [6, 25, -18])

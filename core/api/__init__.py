@@ -1,0 +1,1 @@
+"""The public functions of `pfmap.core`, for researchers' scripts."""
