@@ -92,7 +92,7 @@ def _labels(path: Path, name: str, key: str, value: object) -> list[str | None]:
     """None means absent and `*` present. With no labels at all, every file passes."""
     values = value if isinstance(value, list) else [value]
     kinds = (str, int, float, bool) if is_field(key) else (str, int)
-    if not all(each is None or type(each) in kinds for each in values):
+    if not all(v is None or type(v) in kinds or as_label(v).isdecimal() for v in values):
         remedy = 'Give a label, a list of labels, "*" or null.'
         raise InputError(Problem(path, f"labels for {name}", repr(value), remedy))
     labels = [None if each is None else as_label(each).removeprefix(f"{key}-") for each in values]

@@ -43,6 +43,7 @@ def letters(study, subject="01"):
     [
         ({"run": 1}, "a"),
         ({"run": ["1", "02"]}, "ab"),
+        ({"run": 2.0}, "b"),
         ({"run": []}, "abcd"),
         ({"run": None}, "d"),
         ({"run": "*", "acquisition": "*"}, "c"),
@@ -129,6 +130,7 @@ def test_a_field_of_the_t1w_image_does_not_cost_the_surfaces(root):
     [
         ({"bold": {"sesion": "1"}}, "a BIDS entity"),
         ({"bold": {"Sesion": "1"}}, "a BIDS entity, or a field"),
+        ({"bold": {"run": 1.5}}, "labels for run"),
         ({"session": "1"}, "under a query"),
         ({"bold": {"run": {"not": 1}}}, "labels for run"),
         ({"bold": {"subject": ["01", "02"]}}, "among those of the command line"),
