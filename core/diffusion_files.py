@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+NO_MASK = "There is no brain mask, so one was made from the signal's level."
+
 
 @dataclass(frozen=True)
 class DiffusionScan:

@@ -4,13 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from pfmap.bids_app.analyses.base import Analysis, GroupJob, Job, Stage
-from pfmap.bids_app.analyses.tracts_size import person_size, seeds_size
 from pfmap.bids_app.inputs.diffusion import find_diffusion, has_diffusion
 from pfmap.core.diffusion_files import DiffusionFiles
-from pfmap.core.errors import InputError, Problem, Problems
+from pfmap.core.errors import Problem, Problems
 from pfmap.core.io.bedpostx import open_bedpostx
 from pfmap.core.io.probtrackx import check_probtrackx
 from pfmap.core.io.region_table import read_region_table
@@ -19,13 +16,14 @@ from pfmap.core.loading.diffusion import read_scheme
 from pfmap.core.loading.tract_labels import check_template, read_reference, read_regions
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.outputs.tracts import profile_entries, read_tracts
-from pfmap.core.parcellate.spectral import MAX_SEEDS
+from pfmap.core.parcellate.spectral import check_seed_count, cluster_counts
 from pfmap.core.scope import Scope
 from pfmap.core.settings.spectral import SpectralSettings
 from pfmap.core.tracking.gradients import shell_volumes
 from pfmap.core.tracking.person import PersonTracts
 from pfmap.core.tracking.regions import Legend
-from pfmap.workflows.tracts import init_group_tracts_wf, init_tracts_wf
+from pfmap.workflows.costs.tracts import person_size, seeds_size, spectral_cost
+from pfmap.workflows.tracts import init_group_tracts_wf, init_tracts_stage
 
 # Settings that may differ between people: they name a person's files, or the group level
 # applies its own.
@@ -42,21 +40,16 @@ PERSONAL = (
 
 def _check_spectral(settings: SpectralSettings, legend: Legend) -> None:
     problems = Problems()
-    for flag, (low, high) in (
-        ("--spectral-k-range", settings.k_range),
-        ("--spectral-final-k-range", settings.final_k_range),
-    ):
-        if low > high:
-            problems.append(
-                Problem(flag, "the fewest, then the most", f"{low} {high}", "Swap them.")
-            )
+    with problems.collect():
+        cluster_counts(settings.k_range)
+    with problems.collect():
+        cluster_counts(settings.final_k_range, "--spectral-final-k-range")
     if len(settings.follow) > settings.recursion:
         expected = f"at most {settings.recursion} clusters, one for each recursion"
         remedy = "Name fewer, or raise --spectral-recursion."
         problems.append(Problem("--spectral-follow", expected, str(len(settings.follow)), remedy))
-    if unknown := [name for name in settings.seeds if name.lower() not in legend.seeds]:
-        expected, remedy = "some of " + ", ".join(legend.seeds), "Use the names in the table."
-        problems.append(Problem("--spectral-seeds", expected, ", ".join(unknown), remedy))
+    with problems.collect():
+        legend.profile_seeds(settings.seeds)
     problems.raise_any()
 
 
@@ -89,14 +82,11 @@ def _participant(job: Job) -> Stage:
         if files.source and files.kind == "probtrackx":
             check_probtrackx(files.source, regions)
     problems.raise_any()
-    seeds, nuclei = regions.seeds(), table.legend.profile_seeds(job.settings.spectral.seeds)
-    if (largest := np.bincount(seeds.side[seeds.within(*nuclei)]).max()) > MAX_SEEDS:
-        expected = f"at most {MAX_SEEDS:,} voxels a hemisphere to parcellate"
-        remedy = "Choose fewer with --spectral-seeds, or resample the scan."
-        raise InputError(Problem(files.grid, expected, f"{largest:,}", remedy))
+    nuclei = table.legend.profile_seeds(job.settings.spectral.seeds)
+    check_seed_count(regions.seeds(), nuclei, files.grid)
     size = replace(person_size(files, regions, nuclei, settings), volumes=volumes, fitted=fitted)
     spectral, scope = replace(job.settings.spectral, seeds=nuclei), Scope(job.subject, job.session)
-    workflow = init_tracts_wf(scope, files, settings, spectral, size, job.seed, job.threads)
+    workflow = init_tracts_stage(scope, files, settings, spectral, size, job.seed, job.threads)
     return Stage(workflow, ("tracts", "spectral"), files.files)
 
 
@@ -129,19 +119,18 @@ def _group(job: GroupJob) -> Stage:
             read_reference(spectral.reference, people)
     with problems.collect():
         _check_spectral(spectral, first.seeds.legend)
-    if spectral.seeds and first.seeds.legend.profile_seeds(spectral.seeds) != stored:
-        remedy = "Run the participant level with the same --spectral-seeds."
-        found = ", ".join(spectral.seeds)
-        problems.append(
-            Problem("--spectral-seeds", f"the stored {', '.join(stored)}", found, remedy)
-        )
+    with problems.collect():
+        if spectral.seeds and first.seeds.legend.profile_seeds(spectral.seeds) != stored:
+            expected, found = f"the stored {', '.join(stored)}", ", ".join(spectral.seeds)
+            remedy = "Run the participant level with the same --spectral-seeds."
+            problems.append(Problem("--spectral-seeds", expected, found, remedy))
     problems.raise_any()
     template = math.prod(first.seeds.grid.shape)
     sizes = [
         seeds_size(person.seeds, stored, template, profile_entries(result))
         for result, person in zip(results, people, strict=True)
     ]
-    size = max(sizes, key=lambda each: each.spectral_gb)
+    size = max(sizes, key=lambda each: spectral_cost(each).gb)
     workflow = init_group_tracts_wf(results, job.settings.tracts, spectral, size, job.seed)
     sources = [path for result in results for path in result.find_all("connectivity", ".npz")]
     return Stage(workflow, ("tracts", "spectral"), sources)

@@ -47,9 +47,7 @@ def find_diffusion(study: Study, subject: str, session: str | None) -> Diffusion
         raise InputError(Problem(folder, expected, f"{len(sources)}", "Give only one."))
     hcp = None if found.images else hcp_folder(study, subject)
     if not sources and not found.images and not hcp:
-        remedy = (
-            "Give QSIPrep's output with --derivatives qsiprep=PATH, or see docs/tractography.md."
-        )
+        remedy = "Give QSIPrep's output with --derivatives qsiprep=PATH, or see docs/tracts.md."
         raise InputError(Problem(folder, "a preprocessed dwi/*_dwi.nii.gz", "none", remedy))
     first = found.images[0].entities if found.images else {}
     space = first.get("space", "T1w")

@@ -16,14 +16,14 @@ from pfmap.core.grid import Grid
 from pfmap.core.io.bids_names import sibling
 from pfmap.core.io.nifti import open_volume
 from pfmap.core.io.reading import reading
+from pfmap.core.io.tract_profiles import grid_arrays, grid_from, seed_arrays, seeds_from
 from pfmap.core.outputs.derivatives import Derivatives
 from pfmap.core.outputs.stored import StoredResult, read_output, record_path
 from pfmap.core.tracking.person import PersonTracts
 from pfmap.core.tracking.placement import Placement
-from pfmap.core.tracking.regions import BrainProfiles, Legend, SeedMap
+from pfmap.core.tracking.regions import BrainProfiles, SeedMap
 
 _SUFFIX = "connectivity"
-_SEED_FIELDS = ("voxels", "nucleus", "side", "probabilities")
 
 
 def write_seeds(
@@ -35,10 +35,9 @@ def write_seeds(
         "about": np.array(json.dumps(about)),
         "source": placement.source,
         "points": placement.points,
+        **seed_arrays("native", seeds),
+        **seed_arrays("template", placement.seeds),
     }
-    for name, one in (("native", seeds), ("template", placement.seeds)):
-        arrays |= _grid_arrays(name, one.grid)
-        arrays |= {f"{name}_{field}": getattr(one, field) for field in _SEED_FIELDS}
     description = "Seed by target probabilities in native and template space, for the group level."
     _compress(out.path(_SUFFIX, ".npz", {"Description": description}, desc="seeds"), arrays)
 
@@ -51,7 +50,7 @@ def write_profiles(out: Derivatives, profiles: BrainProfiles, columns: Ints | No
         "index_steps": np.diff(matrix.indices, prepend=matrix.indices.dtype.type(0)),
         "indptr": matrix.indptr,
         "voxels": profiles.voxels.astype(np.int16),
-        **_grid_arrays("brain", profiles.grid),
+        **grid_arrays("brain", profiles.grid),
         **({} if columns is None else {"columns": columns}),
     }
     description = (
@@ -76,13 +75,7 @@ def read_tracts(result: StoredResult) -> PersonTracts:
         raise InputError(Problem(where, "tracts in template space", "native space only", remedy))
     arrays = result.arrays(_SUFFIX, desc="seeds")
     about = json.loads(str(arrays["about"]))
-    names = about["legend"]
-    circuits = {name: tuple(members) for name, members in names["circuits"].items()}
-    legend = Legend(tuple(names["targets"]), tuple(names["seeds"]), circuits)
-    native, template = (
-        SeedMap(_grid(name, arrays), legend, *(arrays[f"{name}_{field}"] for field in _SEED_FIELDS))
-        for name in ("native", "template")
-    )
+    native, template = (seeds_from(n, arrays, about["legend"]) for n in ("native", "template"))
     placement = Placement(about["space"], template, arrays["source"], arrays["points"])
     return PersonTracts(native, placement, tuple(about["profiled"]), lambda: _read_profiles(result))
 
@@ -114,15 +107,7 @@ def _read_profiles(result: StoredResult) -> tuple[BrainProfiles, Ints]:
         indptr,
     )
     matrix = csr_array(content, shape=(len(indptr) - 1, len(voxels)))
-    return BrainProfiles(_grid("brain", arrays), voxels, matrix), arrays["columns"]
-
-
-def _grid_arrays(name: str, grid: Grid) -> dict[str, Array]:
-    return {f"{name}_shape": np.array(grid.shape), f"{name}_affine": grid.affine}
-
-
-def _grid(name: str, arrays: Mapping[str, Array]) -> Grid:
-    return Grid(tuple(arrays[f"{name}_shape"].tolist()), arrays[f"{name}_affine"])
+    return BrainProfiles(grid_from("brain", arrays), voxels, matrix), arrays["columns"]
 
 
 def _compress(path: Path, arrays: Mapping[str, Array]) -> None:

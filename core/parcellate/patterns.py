@@ -5,11 +5,9 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
-from pfmap.core.arrays import Floats, Ints, Mask
-from pfmap.core.colors import label_colors
+from pfmap.core.arrays import Ints, Mask
+from pfmap.core.colors import hot_to_cold, label_colors
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.parcellate.overlap import winner
 from pfmap.core.parcellation import Parcellation
@@ -30,11 +28,6 @@ def seed_nodes(seeds: SeedMap) -> Grayordinates:
         seeds.grid.affine,
         (x, y, z),
     )
-
-
-def _hot_to_cold(position: Floats) -> list[str]:
-    """Colours for positions from 0 (rostral, red) to 1 (caudal, blue)."""
-    return [to_hex(color) for color in colormaps["turbo"](0.95 - 0.9 * position)]
 
 
 def label_patterns(connected: Mask, names: Sequence[str]) -> tuple[Ints, Mask, pd.DataFrame]:
@@ -65,7 +58,7 @@ def connectivity_profiles(seeds: SeedMap, names: Sequence[str], threshold: float
     connected = np.column_stack([seeds.to(name) > threshold / 100 for name in names])
     labels, patterns, table = label_patterns(connected, names)
     places = patterns @ np.linspace(0, 1, len(names)) / patterns.sum(axis=1)
-    table.insert(2, "color", _hot_to_cold(places))
+    table.insert(2, "color", hot_to_cold(places))
     table["position"] = places
     return Parcellation(seed_nodes(seeds), labels, _with_counts(table, labels, seeds))
 

@@ -16,7 +16,7 @@ from pfmap.core.parcellate.consensus import (
     peaks,
     split_agreement,
 )
-from pfmap.core.parcellate.spectral import parcellate_seeds, side_numbering
+from pfmap.core.parcellate.spectral import cluster_counts, parcellate_seeds, side_numbering
 from pfmap.core.parcellate.stability import draw_splits
 from pfmap.core.progress import progress
 from pfmap.core.settings.spectral import SpectralSettings
@@ -206,7 +206,7 @@ def _gather(
     chosen = [
         p.profiled if region is None else p.profiled & p.placement.to_native(region) for p in people
     ]
-    grid, ks = people[0].placement.seeds.grid, range(settings.k_range[0], settings.k_range[1] + 1)
+    grid, ks = people[0].placement.seeds.grid, cluster_counts(settings.k_range)
     votes = np.zeros((2, *grid.shape), np.int16)
     for person, mask in zip(people, chosen, strict=True):
         placed, inside = person.placement.seeds, mask[person.placement.source]

@@ -8,12 +8,12 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_hex, to_rgb
 
 from pfmap.core.arrays import Mask
-from pfmap.core.colors import label_colors
+from pfmap.core.colors import label_colors, mix_colors
 from pfmap.core.parcellate.patterns import label_patterns, seed_nodes
 from pfmap.core.parcellation import Parcellation
+from pfmap.core.settings.tracts import TractsSettings
 from pfmap.core.tracking.regions import SIDES, Legend, SeedMap
 
 CORTEX = "cortex"
@@ -80,8 +80,7 @@ def relay_map(seeds: SeedMap, relays: Relays, loop: str) -> Parcellation:
     colors = circuit_colors(seeds.legend)
     connected = np.column_stack([relays[loop, circuit] for circuit in colors])
     labels, patterns, table = label_patterns(connected, list(colors))
-    mixed = patterns @ np.array([to_rgb(color) for color in colors.values()])
-    table.insert(2, "color", [to_hex(rgb) for rgb in mixed / patterns.sum(axis=1, keepdims=True)])
+    table.insert(2, "color", mix_colors(colors.values(), patterns))
     return Parcellation(seed_nodes(seeds), labels, table)
 
 
@@ -95,6 +94,12 @@ def circuit_table(seeds: SeedMap, relays: Relays) -> pd.DataFrame:
             names = {"loop": loop, "circuit": circuit, "hemisphere": letter}
             rows.append({**names, "whole": all(sizes.values()), **sizes})
     return pd.DataFrame(rows).astype({f"voxels_{nucleus}": "Int64" for nucleus in NUCLEI})
+
+
+def seed_circuits(seeds: SeedMap, settings: TractsSettings) -> pd.DataFrame:
+    """The `circuit_table` of the relays that these settings give."""
+    relays = find_relays(seeds, settings.threshold, exclusive=settings.short_loop_exclusive)
+    return circuit_table(seeds, relays)
 
 
 def overlap_table(seeds: SeedMap, relays: Relays) -> pd.DataFrame:

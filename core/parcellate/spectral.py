@@ -1,6 +1,7 @@
 """Normalised-cut parcellation of seed voxels by their whole-brain profiles (Xia 2019)."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg import eigh
@@ -9,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from pfmap.core.arrays import Floats, Ints, Mask
+from pfmap.core.errors import InputError, Problem
 from pfmap.core.parcellate.kmeans import kmeans
 from pfmap.core.parcellate.matching import label_mapping
 from pfmap.core.tracking.regions import BrainProfiles, SeedMap
@@ -17,6 +19,22 @@ MAX_SEEDS = 20_000
 _COLUMNS_AT_ONCE = 4096
 # An island this small would use up a cluster: it costs the normalised cut nothing.
 _SMALLEST_ISLAND = 0.01
+
+
+def cluster_counts(k_range: tuple[int, int], flag: str = "--spectral-k-range") -> range:
+    """Every K from the fewest to the most; refuses the two in the wrong order."""
+    low, high = k_range
+    if low > high:
+        raise InputError(Problem(flag, "the fewest, then the most", f"{low} {high}", "Swap them."))
+    return range(low, high + 1)
+
+
+def check_seed_count(seeds: SeedMap, nuclei: Sequence[str], file: Path) -> None:
+    """Refuse nuclei whose similarities would not fit in memory; `file` gave their grid."""
+    if (largest := np.bincount(seeds.side[seeds.within(*nuclei)]).max()) > MAX_SEEDS:
+        expected = f"at most {MAX_SEEDS:,} voxels a hemisphere to parcellate"
+        remedy = "Choose fewer with --spectral-seeds, or resample the scan."
+        raise InputError(Problem(file, expected, f"{largest:,}", remedy))
 
 
 def profile_similarity(profiles: BrainProfiles, rows: Ints, downsample: int = 1) -> Floats:

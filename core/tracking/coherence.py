@@ -44,6 +44,29 @@ class Coherence:
         steps += [f"flip {axis}" for axis, row in zip("xyz", rows, strict=True) if "-" in row]
         return ", then ".join(steps)
 
+    @property
+    def scores(self) -> str:
+        """Both scores in words."""
+        return f"{self.given:.3f} as given, {self.alternative:.3f} at best with a flip or swap"
+
+    @property
+    def finding(self) -> str:
+        """What is wrong with a `suspect` table."""
+        return f"more coherent fibres if you {self.change} (rows {self.rows}): {self.scores}"
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedFibres:
+    """Fibres, and the check of the gradients that they come from.
+
+    shell: the b-value that was fitted, and its distinct `directions`. Both are 0 for bedpostX.
+    """
+
+    field: FibreField
+    coherence: Coherence
+    shell: int = 0
+    directions: int = 0
+
 
 def check_coherence(field: FibreField, axes: Floats) -> Coherence:
     """Score every flip and swap; ``axes`` (3, 3) turns the file's vectors into world RAS."""

@@ -23,21 +23,28 @@ _SEEDS_AT_ONCE = 32
 class Connections:
     """What tracking found.
 
+    profile_seeds: the nuclei whose voxels have whole-brain profiles.
     mean_length: mm, of whole streamlines; NaN if unknown. samples: the median for a seed voxel.
     """
 
     seeds: SeedMap
     profiles: BrainProfiles
+    profile_seeds: tuple[str, ...]
     streamlines: int
     mean_length: float
     samples: int
+
+    @property
+    def profiled(self) -> Mask:
+        """(seeds,) True where there is a profile."""
+        return self.seeds.within(*self.profile_seeds)
 
 
 def count_connections(
     counter: Counter,
     regions: Regions,
     voxels: Ints,
-    profiled: Mask,
+    profile_seeds: tuple[str, ...],
     *,
     step_mm: float,
     min_visits: float,
@@ -46,9 +53,10 @@ def count_connections(
     """Run `counter` for every seed of `regions`.
 
     voxels: (m, 3) the brain voxels that the counter's rows stand for.
-    profiled: (seeds,) which seeds keep a whole-brain profile. min_visits: percent.
+    profile_seeds: the nuclei that keep whole-brain profiles. min_visits: percent.
     """
     seeds = regions.seeds()
+    profiled = seeds.within(*profile_seeds)
     size, target = len(regions.legend.names), regions.labels[tuple(voxels.T)].astype(np.int32)
     probabilities = np.zeros_like(seeds.probabilities)
     totals = np.zeros((len(profiled), 2), np.int64)
@@ -75,6 +83,7 @@ def count_connections(
     return Connections(
         replace(seeds, probabilities=probabilities),
         BrainProfiles(regions.grid, voxels, stack_rows(rows, len(voxels))),
+        profile_seeds,
         int(streamlines),
         float(steps * step_mm / max(streamlines, 1)),
         int(np.median(totals[:, 0])),

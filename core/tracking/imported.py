@@ -49,7 +49,7 @@ def count_streamlines(
         counter,
         regions,
         np.argwhere(visited.reshape(grid.shape)),
-        seeds.within(*profile_seeds),
+        profile_seeds,
         step_mm=step_mm,
         min_visits=settings.min_visits,
         threads=threads,
@@ -161,6 +161,7 @@ def convert_counts(
     return Connections(
         replace(seeds, probabilities=probabilities),
         profiles,
+        profile_seeds,
         len(rows) * visits.samples,
         np.nan,
         visits.samples,

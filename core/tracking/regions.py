@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfmap.core.arrays import Floats, Ints, Mask
+from pfmap.core.errors import InputError, Problem
 from pfmap.core.grid import Grid
 
 SIDES = ("L", "R")
@@ -37,6 +38,9 @@ class Legend:
 
     def profile_seeds(self, wanted: tuple[str, ...]) -> tuple[str, ...]:
         """The seeds to parcellate together: those wanted, else the striatum, else all."""
+        if unknown := [name for name in wanted if name.lower() not in self.seeds]:
+            expected, remedy = "some of " + ", ".join(self.seeds), "Use the names in the table."
+            raise InputError(Problem("--spectral-seeds", expected, ", ".join(unknown), remedy))
         chosen = [name.lower() for name in wanted] or STRIATUM
         return tuple(name for name in self.seeds if name in chosen) or self.seeds
 

@@ -31,7 +31,6 @@ def track(
     (Xia 2019). The result depends on `seed` and not on `threads`.
     """
     terrain, voxels = _terrain(field, regions, settings)
-    seeds = regions.seeds()
     starts, numbers = _starts(regions)
 
     def counter(row: int, target: Ints, visits: Ints, hits: Ints) -> tuple[int, int]:
@@ -43,7 +42,7 @@ def track(
         counter,
         regions,
         voxels,
-        seeds.within(*profile_seeds),
+        profile_seeds,
         step_mm=settings.step * float(field.grid.zooms.min()),
         min_visits=settings.min_visits,
         threads=threads,

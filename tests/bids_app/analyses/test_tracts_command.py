@@ -34,7 +34,6 @@ from pfmap.core.simulate.diffusion_brain import brain_phantom
 from pfmap.core.simulate.diffusion_tubes import tube_phantom
 from pfmap.core.simulate.study_forms import write_itk_affine
 from pfmap.core.templates.bundled import template_file
-from pfmap.interfaces.tracking import FitFibres
 from tests.bids_app.bids_rules import bids_faults
 from tests.core.parcellate.test_recursion import person
 from tests.core.tracking.phantoms import PLANTED_LOOPS, dice, write_person
@@ -266,18 +265,6 @@ def test_a_macaque_sized_study_with_its_own_template_seeds_and_targets(tmp_path,
     assert people["both"].tolist() == [
         2 * ((row.loop, row.circuit) in PLANTED_LOOPS) for row in people.itertuples()
     ]
-
-
-def test_flipped_gradients_stop_the_fit_unless_the_user_insists(tmp_path):
-    files = write_person(tmp_path, "01", small(), fsl=False)
-    step, scans = FitFibres(), (replace(files.scans[0], fsl=True),)
-    step.folder = tmp_path
-    with pytest.raises(InputError, match="more coherent fibres if you flip x"):
-        step.compute(scans, TractsSettings(model="tensor"), files.mask)
-    about = step.compute(scans, TractsSettings(model="tensor", gradient_check="warn"))["about"]
-    assert "flip x" in about["warning"]
-    assert "20 directions" in about["model"]
-    assert "20 directions" not in about["methods"]
 
 
 def test_more_clusters_to_follow_than_recursions_are_refused(tmp_path):

@@ -1,0 +1,1 @@
+"""Tractography: the public `Track` and `ParcellateTracts`, and the steps beside them."""
