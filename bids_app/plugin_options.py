@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import logging
 import os
 import re
 import shlex
@@ -12,28 +13,45 @@ from typing import Any
 from pfmap.core.errors import InputError, Problem, Problems
 from pfmap.core.settings.declare import Option
 
+log = logging.getLogger("pfmap")
 LOCAL_PLUGINS = ("MultiProc", "Linear")
 PLUGINS = (*LOCAL_PLUGINS, "SLURM", "SLURMGraph", "SGE", "PBS", "LSF")
-# Each key of `plugin_args`: the field that it sets, its type and its least value.
-_ARGUMENTS: dict[str, tuple[str, type, float | None]] = {
-    **dict.fromkeys(("sbatch_args", "qsub_args", "bsub_args"), ("submit_args", str, None)),
-    "n_procs": ("n_procs", int, 1),
-    "memory_gb": ("memory_gb", float, 0.1),
-    "template": ("template", str, None),
-    "resources": ("resources", str, None),
-    "memory_factor": ("memory_factor", float, 0.1),
-    "time_factor": ("time_factor", float, 0.1),
-    "max_jobs": ("max_jobs", int, 1),
-    "max_tries": ("max_tries", int, 1),
-    "retry_timeout": ("retry_timeout", float, 0),
-    "poll_seconds": ("poll_seconds", float, 0.1),
-    "job_finished_timeout": ("job_finished_timeout", float, 0),
+_CLUSTERS = PLUGINS[2:]
+_WAITING = tuple(name for name in _CLUSTERS if name != "SLURMGraph")
+# Each key of `plugin_args`: the field that it sets, its type, its least value or its choices,
+# and the plugins that heed it.
+_ARGUMENTS: dict[str, tuple[str, type, float | tuple[str, ...] | None, tuple[str, ...]]] = {
+    "n_procs": ("n_procs", int, 1, PLUGINS),
+    "memory_gb": ("memory_gb", float, 0.1, PLUGINS),
+    "raise_insufficient": ("raise_insufficient", bool, None, PLUGINS),
+    "scheduler": ("scheduler", str, ("tsort", "mem_thread"), LOCAL_PLUGINS),
+    "mp_context": ("mp_context", str, ("fork", "forkserver", "spawn"), LOCAL_PLUGINS),
+    "max_jobs": ("max_jobs", int, 1, ("MultiProc", *_WAITING)),
+    "sbatch_args": ("submit_args", str, None, _CLUSTERS),
+    "qsub_args": ("submit_args", str, None, _CLUSTERS),
+    "bsub_args": ("submit_args", str, None, _CLUSTERS),
+    "template": ("template", str, None, _CLUSTERS),
+    "resources": ("resources", str, None, _CLUSTERS),
+    "memory_factor": ("memory_factor", float, 0.1, _CLUSTERS),
+    "time_factor": ("time_factor", float, 0.1, _CLUSTERS),
+    "max_tries": ("max_tries", int, 1, _CLUSTERS),
+    "retry_timeout": ("retry_timeout", float, 0, _CLUSTERS),
+    "max_jobname_len": ("max_jobname_len", int, 1, _CLUSTERS),
+    "poll_seconds": ("poll_seconds", float, 0.1, _WAITING),
+    "job_finished_timeout": ("job_finished_timeout", float, 0, _WAITING),
+    "jobid_re": ("jobid_re", str, None, ("SLURM", "SLURMGraph")),
+    "qstatProgramPath": ("qstat", str, None, ("SGE",)),
+    "qstatCachedProgramPath": ("cached_qstat", str, None, ("SGE",)),
 }
-# Common in files written for other programs, and without effect on how pfmap runs.
-_IGNORED = (
-    *("raise_insufficient", "maxtasksperchild", "non_daemon", "scheduler", "mp_context"),
-    *("dont_resubmit_completed_jobs", "overwrite", "jobid_re", "max_jobname_len"),
-)
+# Nipype's arguments that cannot change how pfmap runs: the value that it always follows, and why.
+_FIXED = {
+    "maxtasksperchild": (1, "each step has a process of its own"),
+    "non_daemon": (True, "steps may start processes of their own"),
+    "n_gpu_procs": (0, "no step uses a GPU"),
+    "dont_resubmit_completed_jobs": (True, "a finished step is never submitted again"),
+    "overwrite": (False, "Nipype reads it only from a node; see the argument `resources`"),
+    "status_callback": (None, "a file cannot hold a Python function"),
+}
 _RESOURCES = {"threads": 1, "mb": 1, "mb_per_thread": 1, "minutes": 1, "hms": "00:01:00"}
 
 
@@ -46,16 +64,23 @@ class Execution:
     job_prefix: str = ""
     n_procs: int | None = None
     memory_gb: float | None = None
+    raise_insufficient: bool = True
+    scheduler: str = "tsort"
+    mp_context: str = "fork"
     submit_args: str = ""
     template: str = ""
     resources: str = ""
     memory_factor: float = 1.0
     time_factor: float = 1.0
-    max_jobs: int = 200
+    max_jobs: int | None = None
     max_tries: int = 2
     retry_timeout: float = 2.0
     poll_seconds: float = 30.0
     job_finished_timeout: float = 60.0
+    max_jobname_len: int | None = None
+    jobid_re: str = ""
+    qstat: str = "qstat"
+    cached_qstat: str = ""
 
     @property
     def is_local(self) -> bool:
@@ -71,7 +96,7 @@ def plugin_name(text: str) -> str:
 
 def read_execution(args: argparse.Namespace) -> Execution:
     """Combine the flags with the plugin file. Flags overrule it."""
-    values = _read_file(args.use_plugin) if args.use_plugin else {}
+    values = _read_file(args.use_plugin, args.plugin) if args.use_plugin else {}
     values["plugin"] = args.plugin or values.get("plugin", Execution.plugin)
     execution = Execution(**values, clean_work=args.clean_workdir, job_prefix=args.job_prefix)
     problems = Problems()
@@ -91,7 +116,7 @@ def read_execution(args: argparse.Namespace) -> Execution:
     return execution
 
 
-def _read_file(path: Path) -> dict[str, Any]:
+def _read_file(path: Path, flag: str | None) -> dict[str, Any]:
     import yaml
 
     from pfmap.core.io.text import read_text
@@ -110,9 +135,9 @@ def _read_file(path: Path) -> dict[str, Any]:
         expected = "one of " + ", ".join(PLUGINS)
         problems.append(Problem(path, expected, values["plugin"], "Change the plugin."))
     for key, value in arguments.items():
-        if key not in _IGNORED and value is not None:
+        if value is not None:
             with problems.collect():
-                values |= _argument(path, str(key), value)
+                values |= _argument(path, str(key), value, flag or values["plugin"])
     # As in Nipype, a template is its text or the name of its file.
     template = values.get("template", "")
     file = path.parent / os.path.expanduser(template)  # noqa: PTH111
@@ -123,13 +148,24 @@ def _read_file(path: Path) -> dict[str, Any]:
     return values
 
 
-def _argument(path: Path, key: str, value: object) -> dict[str, Any]:
+def _argument(path: Path, key: str, value: object, plugin: str) -> dict[str, Any]:
+    if key in _FIXED:
+        if value != _FIXED[key][0]:
+            log.warning("%s: %s has no effect, as %s.", path, key, _FIXED[key][1])
+        return {}
     if key not in _ARGUMENTS:
-        remedy = f"The nearest is {difflib.get_close_matches(key, _ARGUMENTS, 1, 0)[0]}."
+        nearest = difflib.get_close_matches(key, [*_ARGUMENTS, *_FIXED], 1, 0)[0]
+        remedy = f"The nearest is {nearest}."
         raise InputError(Problem(path, "a known plugin argument", key, remedy))
-    name, kind, least = _ARGUMENTS[key]
+    name, kind, limit, plugins = _ARGUMENTS[key]
+    if plugin not in plugins:
+        log.warning("%s: %s has no effect with %s.", path, key, plugin)
+    choices, least = (limit, None) if isinstance(limit, tuple) else ((), limit)
     try:
-        return {name: Option("", key, kind, 1, None, "", "", (), (least, None)).parse(value)}
-    except ValueError as error:
+        parsed = Option("", key, kind, 1, None, "", "", choices, (least, None)).parse(value)
+        if key == "jobid_re" and not re.compile(parsed).groups:
+            raise ValueError("a pattern with the job's number in parentheses")
+    except (ValueError, re.error) as error:
         problem = Problem(path, f"{key}: {error}", repr(value), "Change the value.")
         raise InputError(problem) from None
+    return {name: parsed}

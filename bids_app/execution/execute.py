@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 
 from nipype import Workflow
 
-from pfmap.bids_app.execution.batch import BatchLauncher, Submitter
-from pfmap.bids_app.execution.dispatch import Dispatcher, noting_signals
-from pfmap.bids_app.execution.local import LocalLauncher
+from pfmap.bids_app.execution.local import MultiProc
+from pfmap.bids_app.execution.plugin import noting_signals
 from pfmap.bids_app.execution.resources import Budget
-from pfmap.bids_app.execution.slurm_graph import submit_ahead
+from pfmap.bids_app.execution.schedulers import SCHEDULERS
+from pfmap.bids_app.execution.slurm_graph import SLURMGraph
 from pfmap.bids_app.execution.work import Work, exit_status, expand, work_folder
 from pfmap.bids_app.request import Request
 from pfmap.core.scope import Scope
@@ -51,14 +51,14 @@ def execute(
     log.info("Working in %s with %s: %s", request.work_dir, execution.plugin, limits)
     with noting_signals() as stop:
         if execution.is_local:
-            Dispatcher(LocalLauncher(limits, execution.plugin == "Linear"), stop).run(works())
+            MultiProc(execution, limits, stop).run_scopes(works())
         else:
-            submitter = Submitter(execution)
-            submitter.require_idle(work_folder(request.work_dir, w) for w in workflows.values())
-            if execution.plugin == "SLURMGraph":
-                submit_ahead(works(), submitter, stop)
-            else:
-                Dispatcher(BatchLauncher(submitter), stop).run(works())
+            plugin = (
+                SLURMGraph if execution.plugin == "SLURMGraph" else SCHEDULERS[execution.plugin]
+            )
+            cluster = plugin(execution, stop)
+            cluster.require_idle(work_folder(request.work_dir, w) for w in workflows.values())
+            cluster.run_scopes(works())
     if stop:
         log.error("Stopped by %s. The same command resumes the work.", stop[0].name)
         return 128 + stop[0]

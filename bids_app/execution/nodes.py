@@ -6,16 +6,14 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from traceback import format_exc
 
 from nipype import Node
 
-from pfmap.core.io.atomic import write_json
-from pfmap.core.io.text import read_json
+from pfmap.bids_app.execution.receipts import intact_inputs, write_receipt
 from pfmap.interfaces.failure import Failure, noted_failure
-
-_RECEIPT = "finished.json"
 
 
 @contextmanager
@@ -35,49 +33,53 @@ def locked(path: Path, wait: bool = True) -> Iterator[None]:
         yield
 
 
-def label(node: Node) -> str:
-    """What the log calls a node."""
-    return getattr(node.interface, "label", "") or str(node.fullname).partition(".")[2]
+class CheckedNode(Node):  # type: ignore[misc]
+    """A node that runs under a lock, and is reused only if its files are as it left them.
 
-
-def input_digest(node: Node) -> str:
-    """Nipype's hash of a node's inputs, which it loads from the nodes before it."""
-    return str(node._get_hashval()[1])
-
-
-def is_reusable(node: Node) -> bool:
-    """Whether a node has finished with these inputs, and all of its files are still there.
-
-    Nipype's own test misses the files that a cluster's purge of old scratch files has taken.
+    Nipype's own test misses damaged files, and those that a purge of old scratch files has taken.
     """
-    if node.overwrite or node.interface.always_run:
-        return False
-    folder = Path(node.output_dir())
-    try:
-        receipt = read_json(folder / _RECEIPT)
-        intact = all((folder / name).stat().st_size == n for name, n in receipt["files"].items())
-        return intact and bool(receipt["inputs"] == input_digest(node))
-    except Exception:
-        # If the fault lasts, running the node reports it.
-        return False
 
+    scope_folder: Path
 
-def run_node(node: Node) -> Failure | None:
-    """Run a node in this process, unless it is reusable. Returns why it failed, if it did."""
-    folder = Path(node.output_dir())
-    try:
-        # A job that outlived a killed command may still be at work here.
-        with locked(folder.with_name(f"{folder.name}.lock")):
-            if not is_reusable(node):
-                shutil.rmtree(folder, ignore_errors=True)
-                node.run()
-                files = (path for path in folder.rglob("*") if path.is_file())
-                sizes = {str(path.relative_to(folder)): path.stat().st_size for path in files}
-                write_json(folder / _RECEIPT, {"inputs": input_digest(node), "files": sizes})
-    except Exception:
-        trace = format_exc()
-        failure = noted_failure(folder) or Failure(trace.strip().splitlines()[-1].strip())
-        # The pieces are of no use, and may be what fills the disk.
-        shutil.rmtree(folder, ignore_errors=True)
-        return replace(failure, trace=trace)
-    return None
+    @property
+    def label(self) -> str:
+        """What the log calls it."""
+        return getattr(self.interface, "label", "") or str(self.fullname).partition(".")[2]
+
+    def input_digest(self) -> str:
+        """Nipype's hash of its inputs, which it loads from the nodes before it."""
+        return str(self._get_hashval()[1])
+
+    @cached_property
+    def is_reusable(self) -> bool:
+        """Whether it has finished with these inputs. Ask only after the nodes before it have."""
+        try:
+            inputs = intact_inputs(Path(self.output_dir()), self.scope_folder / "links")
+            return inputs is not None and inputs == self.input_digest()
+        except Exception:
+            # If the fault lasts, running the node reports it.
+            return False
+
+    def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
+        return self.is_reusable, self.is_reusable
+
+    def attempt(self) -> Failure | None:
+        """Run in this process, unless it is reusable. Returns why it failed, if it did."""
+        folder = Path(self.output_dir())
+        try:
+            with locked(folder.with_name(f"{folder.name}.lock")):
+                # A job that outlived a killed command may have done the work meanwhile.
+                self.__dict__.pop("is_reusable", None)
+                if not self.is_reusable:
+                    shutil.rmtree(folder, ignore_errors=True)
+                    self.run()
+                    # Without a receipt, it is never reused.
+                    if not (self.overwrite or self.interface.always_run):
+                        write_receipt(folder, self.input_digest(), self.scope_folder / "links")
+        except Exception:
+            trace = format_exc()
+            failure = noted_failure(folder) or Failure(trace.strip().splitlines()[-1].strip())
+            # The pieces are of no use, and may be what fills the disk.
+            shutil.rmtree(folder, ignore_errors=True)
+            return replace(failure, trace=trace)
+        return None

@@ -10,7 +10,8 @@ from pathlib import Path, PurePosixPath
 
 from nipype import Workflow
 
-from pfmap.bids_app.execution.schedulers import SCHEDULERS, SLURM, SchedulerError, call
+from pfmap.bids_app.execution.cluster import SchedulerError, call
+from pfmap.bids_app.execution.schedulers import SCHEDULERS, SLURM
 from pfmap.bids_app.request import Request
 from pfmap.core.errors import Problem, Problems
 from pfmap.core.scope import Scope
@@ -50,7 +51,7 @@ def budget(request: Request) -> Budget:
         allowed = allowance(os.environ)
         return Budget(threads or allowed.threads, mem_gb or _MEMORY_SHARE * allowed.mem_gb)
     scheduler, widest = SCHEDULERS[execution.plugin], _JOB_THREADS
-    scheduler.check()
+    scheduler(execution).check()
     if scheduler is SLURM and not threads:
         with suppress(SchedulerError, ValueError):
             widest = max(map(int, re.findall(r"\d+", call(["sinfo", "-h", "-e", "-o", "%c"]))))

@@ -24,7 +24,8 @@ def run(request: Request) -> int:
     workflows = {plan.scope: init_scope_wf(plan, request.output_dir) for plan in plans}
     if request.dry_run:
         print(describe_plans(study, plans, limits.threads), flush=True)
-    check_memory(workflows, limits)
+    if request.execution.raise_insufficient:
+        check_memory(workflows, limits)
     if request.dry_run:
         return 0
     for plan in plans:

@@ -1,147 +1,119 @@
-"""The commands of each scheduler."""
+"""Nipype's plugin for each scheduler, with the commands that it runs."""
 
-import math
 import os
 import re
 import shlex
-import shutil
-import subprocess
-from collections.abc import Sequence
-from dataclasses import dataclass
+import signal
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from nipype.pipeline.plugins import LSFPlugin, PBSPlugin, SGEPlugin, SLURMPlugin
+
+from pfmap.bids_app.execution.cluster import ClusterPlugin, SchedulerError, call
 from pfmap.bids_app.plugin_options import Execution
-from pfmap.core.errors import InputError, Problem
-
-_COMMAND_SECONDS = 120
-# A job's time limit: its estimated processor time with a margin for slow nodes, and for starting.
-_TIME_MARGIN, _START_MINUTES = 4, 10
+from pfmap.interfaces.failure import Failure
 
 
-class SchedulerError(RuntimeError):
-    """A scheduler's command failed; the message has its own words."""
+class SLURM(ClusterPlugin, SLURMPlugin):  # type: ignore[misc]
+    """Follows the user's choice of clusters, and of the way to ask for memory."""
 
+    submit = "sbatch --parsable --job-name={name} --output={log}"
+    resources = "--nodes=1 --cpus-per-task={threads} --mem={mb}M --time={minutes}"
+    queue = f"squeue --noheader --all --user={os.getuid()} --Format=JobID,StateCompact"
+    cancel, job_id = "scancel", r"^(\d+)(;\S+)?$"
+    state_column, ended = 1, "CD|CA|F|TO|OOM"
 
-def call(words: Sequence[str], text: str = "") -> str:
-    """Run a scheduler's command with `text` as its input, and return its output."""
-    try:
-        done = subprocess.run(
-            words,
-            input=text,
-            capture_output=True,
-            encoding="utf-8",
-            errors="surrogateescape",
-            timeout=_COMMAND_SECONDS,
-            # Ctrl-C must not cut off the number of a job that has been accepted.
-            start_new_session=True,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise SchedulerError(str(error)) from error
-    # Some versions of LSF call an empty queue an error.
-    if done.returncode and "No unfinished job" not in done.stderr:
-        raise SchedulerError((done.stderr + done.stdout).strip() or f"{words[0]} failed.")
-    return done.stdout
+    def __init__(self, execution: Execution, stop: Sequence[signal.Signals] = ()) -> None:
+        super().__init__(execution, stop)
+        directives = re.findall(r"^#SBATCH([^#\n]*)", execution.template, re.MULTILINE)
+        options = " ".join(["", *directives, execution.submit_args])
+        if re.search(r"\s--mem-per-[cg]", options):
+            # Slurm rejects a job that asks for memory in two ways.
+            self.resources = self.resources.replace(" --mem={mb}M", "")
+        if execution.jobid_re:
+            # As in Nipype, it describes sbatch's answer in words.
+            self.submit, self.job_id = self.submit.replace(" --parsable", ""), execution.jobid_re
+        chosen = [os.environ.get(f"{prefix}_CLUSTERS") for prefix in ("SBATCH", "SLURM")]
+        chosen += re.findall(r"""\s(?:-M\s*|--clusters?[=\s]+)["']?([\w,.-]+)""", options)
+        self.clusters = next(filter(None, reversed(chosen)), "").split(",")
 
-
-@dataclass(frozen=True)
-class Scheduler:
-    """Commands as templates. `ended` matches states that are listed, but will never run."""
-
-    submit: str
-    resources: str
-    job_id: str
-    queue: str
-    state_column: int
-    ended: str
-    cancel: str
-
-    def check(self) -> None:
-        """Refuse a scheduler that is not installed."""
-        for program in (self.submit.split()[0], self.queue.split()[0], self.cancel):
-            if not shutil.which(program):
-                remedy = "Run where jobs are submitted, or choose another --plugin."
-                raise InputError(Problem("--plugin", f"{program} on the PATH", "none", remedy))
-
-    def log_argument(self, log: Path) -> str | None:
-        """How the scheduler is told a job's log; None if it might read the name as a pattern."""
-        name = str(log)
-        if self is not SLURM:
-            # They give meanings to such as `:`, `,`, `$` and `%`, and have no escapes for them.
-            return name if re.fullmatch(r"[\w/.+-]+", name, re.ASCII) else None
+    def log_argument(self, log: Path) -> str:
         # A backslash anywhere turns Slurm's % patterns off.
+        name = str(log)
         return name.replace("\\", "\\\\") if "\\" in name else name.replace("%", "%%")
 
-    def command(
-        self, execution: Execution, name: str, log: Path, threads: int, gb: float, minutes: float
-    ) -> list[str]:
-        """What submits one job. minutes: its estimated processor time."""
-        mb = math.ceil(gb * 1024 * execution.memory_factor)
-        limit = math.ceil((_START_MINUTES + _TIME_MARGIN * minutes) * execution.time_factor)
-        values = {
-            **{"threads": threads, "mb": mb, "mb_per_thread": math.ceil(mb / threads)},
-            **{"minutes": limit, "hms": f"{limit // 60:02d}:{limit % 60:02d}:00", "name": name},
-            "log": self.log_argument(log) or os.devnull,
-        }
-        words = shlex.split(f"{self.submit} {execution.resources or self.resources}")
-        return [*(word.format(**values) for word in words), *shlex.split(execution.submit_args)]
+    def job_in(self, answer: str) -> str:
+        cluster = re.search(r"(?:^\d+;|\d on cluster )(\S+)$", answer, re.MULTILINE)
+        return super().job_in(answer) + (f";{cluster[1]}" if cluster else "")
 
-    def send(self, command: Sequence[str], script: str) -> str:
-        """Submit a script, and return its job's number."""
-        answer = call(command, script)
-        if not (found := re.search(self.job_id, answer, re.MULTILINE)):
-            raise SchedulerError(f"{command[0]} gave no job number: {answer.strip()}")
-        return found[1]
-
-    def active(self) -> set[str]:
-        """The numbers of the jobs that are queued or running."""
-        listing = call(self.queue.format(uid=os.getuid()).split())
-        rows = (line.split() for line in listing.splitlines())
-        return {
-            number[0]
-            for row in rows
-            if len(row) > self.state_column
-            and (number := re.match(r"\d+", row[0]))
-            and not re.fullmatch(self.ended, row[self.state_column])
-        }
+    def named(self, name: str) -> set[str]:
+        if "all" in self.clusters:
+            raise SchedulerError("With --clusters=all, look whether it is queued all the same.")
+        return set(self.states(f"{self.queue} --name={name}", self.clusters))
 
 
-SLURM = Scheduler(
-    "sbatch --parsable --job-name={name} --output={log}",
-    "--nodes=1 --cpus-per-task={threads} --mem={mb}M --time={minutes}",
-    r"^(\d+)(;\S+)?$",
-    "squeue --noheader --all --user={uid} --Format=JobID,StateCompact",
-    1,
-    "CD|CA|F|TO|OOM",
-    "scancel",
-)
-SCHEDULERS = {
-    "SLURM": SLURM,
-    "SLURMGraph": SLURM,
-    "SGE": Scheduler(
-        "qsub -terse -V -S /bin/bash -N {name} -j y -o {log}",
-        "-pe smp {threads} -l mem_free={mb_per_thread}M,h_rt={hms}",
-        r"^(\d+)$",
-        "qstat",
-        4,
-        "E.*",
-        "qdel",
-    ),
-    "PBS": Scheduler(
-        "qsub -V -S /bin/bash -N {name} -j oe -o {log}",
-        "-l select=1:ncpus={threads}:mem={mb}mb -l walltime={hms}",
-        r"^(\d+)(\.\S+)?$",
-        "qstat",
-        4,
-        "C|F",
-        "qdel",
-    ),
-    "LSF": Scheduler(
-        "bsub -J {name} -oo {log}",
-        "-n {threads} -R 'span[hosts=1] rusage[mem={mb}MB]' -M {mb}MB -W {minutes}",
-        r"^Job <(\d+)>",
-        "bjobs -w",
-        2,
-        "DONE|EXIT",
-        "bkill",
-    ),
+class _SGEPlugin(SGEPlugin):  # type: ignore[misc]
+    def __init__(self, plugin_args: dict[str, Any]) -> None:
+        # Skips Nipype's own reader of the queue, which is not used and may take 50 s to start.
+        super(SGEPlugin, self).__init__("", plugin_args)
+
+
+class SGE(ClusterPlugin, _SGEPlugin):
+    """Deletes a job in an error state, such as `Eqw`, where it would wait for ever."""
+
+    submit = "qsub -terse -V -S /bin/bash -N {name} -j y -o {log}"
+    resources = "-pe smp {threads} -l mem_free={mb_per_thread}M,h_rt={hms}"
+    cancel, job_id = "qdel", r"^(\d+)$"
+    state_column, ended = 4, "E.*"
+
+    def __init__(self, execution: Execution, stop: Sequence[signal.Signals] = ()) -> None:
+        super().__init__(execution, stop)
+        self.queue = shlex.quote(execution.qstat)
+        self.search = f"{self.queue} -j"
+
+    def active(self, jobs: Collection[str], command: str = "") -> set[str]:
+        # A cached listing may be old, so a job that it lacks is sought in a fresh one.
+        cached = self.execution.cached_qstat
+        if cached and super().active(jobs, shlex.quote(cached)) == set(jobs):
+            return set(jobs)
+        return super().active(jobs)
+
+    def states(self, command: str, clusters: Iterable[str]) -> dict[str, str]:
+        states = super().states(command, clusters)
+        for job, files in self._tasks.values():
+            if re.fullmatch(self.ended, state := states.get(job, "")):
+                lines = [f"Its job, {job}, was in the error state {state}, and has been deleted."]
+                with suppress(SchedulerError):
+                    lines += re.findall("error reason.*", call([self.execution.qstat, "-j", job]))
+                self.cancel_jobs([job])
+                with suppress(OSError):
+                    files.note(Failure("\n".join(lines)))
+        return states
+
+
+class PBS(ClusterPlugin, PBSPlugin):  # type: ignore[misc]
+    """PBS Pro and OpenPBS; Torque with other `resources`."""
+
+    submit = "qsub -V -S /bin/bash -N {name} -j oe -o {log}"
+    resources = "-l select=1:ncpus={threads}:mem={mb}mb -l walltime={hms}"
+    queue, search = "qstat", "qselect -N"
+    cancel, job_id = "qdel", r"^(\d+)(\.\S+)?$"
+    state_column, ended = 4, "C|F"
+
+
+class LSF(ClusterPlugin, LSFPlugin):  # type: ignore[misc]
+    """IBM Spectrum LSF."""
+
+    submit = "bsub -J {name} -oo {log}"
+    resources = "-n {threads} -R 'span[hosts=1] rusage[mem={mb}MB]' -M {mb}MB -W {minutes}"
+    queue, search = "bjobs -w", "bjobs -w -J"
+    cancel, job_id = "bkill", r"^Job <(\d+)>"
+    state_column, ended = 2, "DONE|EXIT"
+
+
+SCHEDULERS: dict[str, type[ClusterPlugin]] = {
+    **{"SLURM": SLURM, "SLURMGraph": SLURM},
+    **{"SGE": SGE, "PBS": PBS, "LSF": LSF},
 }

@@ -4,15 +4,16 @@ import logging
 import shutil
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import networkx as nx
-from nipype import Node, Workflow
+from nipype import Workflow
 from nipype.pipeline.plugins.base import PluginBase
 
-from pfmap.bids_app.execution.nodes import label
+from pfmap.bids_app.execution.nodes import CheckedNode, locked
 from pfmap.bids_app.version import code_version
 from pfmap.core.io.atomic import write_text
 from pfmap.core.scope import Scope
@@ -21,30 +22,60 @@ from pfmap.reports.page import write_report
 from pfmap.workflows.nodes import node_name
 
 log = logging.getLogger("pfmap")
+_SWITCHED_OFF = (
+    *("remove_unnecessary_outputs", "remove_node_directories", "use_relative_paths"),
+    *("create_report", "write_provenance", "stop_on_first_crash"),
+)
 
 
 @dataclass(eq=False)
 class Work:
-    """graph: Nipype's executable nodes. folder: where they work. clean: remove it on success.
+    """folder: where the workflow's nodes work. clean: remove it on success.
 
     failures, left_out: shared by the sessions of one person, who have one report.
     """
 
     scope: Scope
-    graph: nx.DiGraph
+    workflow: Workflow
     folder: Path
     output_dir: Path
     clean: bool = False
     failures: list[Failure] = field(default_factory=list)
     left_out: Mapping[Scope, Mapping[str, str]] = field(default_factory=dict)
 
-    def fail(self, node: Node, failure: Failure) -> None:
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """The executable nodes, for looking at them without a plugin that runs them."""
+        return self.adopt(self.workflow.run(_Expand()))
+
+    def adopt(self, graph: nx.DiGraph) -> nx.DiGraph:
+        """Make checked nodes of the copies that `Workflow.run` hands to a plugin.
+
+        The builders give plain nodes, as they serve other people's workflows too.
+        """
+        for node in graph:
+            node.__class__, node.scope_folder = CheckedNode, self.folder
+        return graph
+
+    def claim(self, stack: ExitStack) -> bool:
+        """Take the work folder for as long as `stack` lasts, or record why not."""
+        try:
+            stack.enter_context(locked(self.folder / "run.lock", wait=False))
+        except OSError as error:
+            busy = isinstance(error, BlockingIOError)
+            cause = f"Another pfmap is working in {self.folder}." if busy else str(error)
+            log.error("%s FAILED\n%s", self.scope.prefix, cause)
+            self.failures.append(Failure(cause))
+            return False
+        return True
+
+    def fail(self, node: CheckedNode, failure: Failure) -> None:
         """Log a node's failure, and write its crash file."""
-        log.error("%s FAILED\n%s", label(node), failure.cause)
-        self.failures.append(replace(failure, cause=f"{label(node)}: {failure.cause}"))
-        name = node_name(f"{time.strftime('%Y%m%d_%H%M%S')} {label(node)}")
+        log.error("%s FAILED\n%s", node.label, failure.cause)
+        self.failures.append(replace(failure, cause=f"{node.label}: {failure.cause}"))
+        name = node_name(f"{time.strftime('%Y%m%d_%H%M%S')} {node.label}")
         path = self.output_dir / "logs" / f"crash-{name}.txt"
-        parts = (label(node), failure.cause, failure.trace, f"Inputs:{node.inputs}")
+        parts = (node.label, failure.cause, failure.trace, f"Inputs:{node.inputs}")
         # On a full disk the log is all that there can be.
         with suppress(OSError):
             write_text(path, "\n\n".join(part.strip() for part in parts if part) + "\n")
@@ -87,12 +118,10 @@ def work_folder(work_dir: Path, workflow: Workflow) -> Path:
 
 
 def expand(scope: Scope, workflow: Workflow, work_dir: Path, output_dir: Path) -> Work:
-    """Flatten one scope's workflow. Scopes are taken singly, so that time stays linear."""
+    """One scope's work. Scopes are flattened singly, and only when their turn comes."""
     folder = work_folder(work_dir, workflow)
     root = Workflow(folder.parent.name, base_dir=str(work_dir))
     root.add_nodes([workflow])
-    root.config["execution"] = {
-        **dict.fromkeys(("remove_unnecessary_outputs", "use_relative_paths"), "false"),
-        **dict.fromkeys(("create_report", "write_provenance"), "false"),
-    }
-    return Work(scope, root.run(_Expand()), folder, output_dir)
+    # These overrule the user's nipype.cfg. The plugins do their own waiting.
+    root.config["execution"] = {**dict.fromkeys(_SWITCHED_OFF, "false"), "poll_sleep_duration": 0}
+    return Work(scope, root, folder, output_dir)

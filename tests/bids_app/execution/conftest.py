@@ -1,3 +1,4 @@
+import os
 from contextlib import closing
 
 import pytest
@@ -18,3 +19,16 @@ def odd_toy(tmp_path, monkeypatch):
     with closing(Toy(tmp_path, ODD_NAME)) as study:
         yield study
     assert not (tmp_path / "marker").exists()
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Put a shell script first on the PATH."""
+    (folder := tmp_path / "bin").mkdir()
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+    def write(name, text):
+        (folder / name).write_text(f"#!/bin/sh\n{text}\n")
+        (folder / name).chmod(0o755)
+
+    return write

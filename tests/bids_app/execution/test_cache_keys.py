@@ -12,7 +12,6 @@ from nipype import Workflow
 
 from pfmap.bids_app.analyses.base import Stage
 from pfmap.bids_app.config import make_request
-from pfmap.bids_app.execution.nodes import is_reusable, run_node
 from pfmap.bids_app.execution.work import expand, work_folder
 from pfmap.bids_app.inputs.study import Study
 from pfmap.bids_app.parser import parse_command
@@ -76,9 +75,9 @@ def test_a_node_is_reused_only_with_its_inputs_and_files_intact(tmp_path):
 
     (tmp_path / "number").write_text("1")
     for changed in ("number", "number.joblib"):
-        assert not is_reusable(node()) and run_node(node()) is None and is_reusable(node())
+        assert not node().is_reusable and node().attempt() is None and node().is_reusable
         next(tmp_path.rglob(changed)).write_text("22")
-    assert not is_reusable(node())
+    assert not node().is_reusable
 
 
 def test_a_result_is_known_by_its_seed_settings_files_and_basis(tmp_path):

@@ -30,6 +30,10 @@ def test_an_earlier_session_is_added_and_then_a_step_crashes(tmp_path, pfmap):
 
     (series,) = work.rglob("series.joblib")
     series.write_bytes(b"\xff" * series.stat().st_size)
+    # The damaged file must be made again, which a folder in the place of its step's lock prevents.
+    lock = series.parent.with_name(f"{series.parent.name}.lock")
+    lock.unlink()
+    lock.mkdir()
     log = pfmap(*command, expect=1).stderr
     assert "Traceback" not in log and "FAILED for sub-01" in log
     page = (out / "sub-01.html").read_text()

@@ -1,6 +1,9 @@
 """What a second run reuses, recomputes and sets aside."""
 
+import os
 import shutil
+
+import pytest
 
 ONE = ("--participant-label", "01")
 STEPS = {"01 read_ses_2", "01 read_ses_3", "01 add"}
@@ -37,6 +40,20 @@ def test_files_purged_from_scratch_are_made_again(toy):
     table.unlink()
     assert toy.run(*ONE).steps("done") == {"01 add"}
     assert toy.totals() == {"sub-01_subnetworks": 3}
+
+
+@pytest.mark.parametrize(
+    ("name", "again"),
+    [("*_total.tsv", {"01 add"}), ("read_ses_2/number.joblib", {"01 read_ses_2", "01 add"})],
+)
+def test_a_work_file_damaged_at_the_same_size_and_time_is_made_again(toy, name, again):
+    toy.run(*ONE)
+    (file,) = toy.work.rglob(name)
+    before = file.stat()
+    file.write_bytes(file.read_bytes()[:-2] + b"7\n")
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    run = toy.run(*ONE)
+    assert toy.totals() == {"sub-01_subnetworks": 3} and run.steps("done") == again
 
 
 def test_results_of_an_older_input_do_not_stay_current(toy):

@@ -2,13 +2,11 @@
 
 import os
 import shlex
-from collections import namedtuple
 from pathlib import Path
 
 import pytest
 
 from pfmap.bids_app.config import make_request
-from pfmap.bids_app.execution.local import LocalLauncher
 from pfmap.bids_app.execution.resources import Budget, allowance, budget
 from pfmap.bids_app.execution.schedulers import SCHEDULERS
 from pfmap.bids_app.parser import build_parser
@@ -46,19 +44,6 @@ QUEUES = {
 }
 
 
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    """Put a shell script first on the PATH."""
-    (folder := tmp_path / "bin").mkdir()
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-
-    def write(name, text):
-        (folder / name).write_text(f"#!/bin/sh\n{text}\n")
-        (folder / name).chmod(0o755)
-
-    return write
-
-
 @pytest.mark.parametrize("plugin", CASES)
 def test_jobs_ask_for_their_resources_and_names_stay_text(odd_toy, install, tmp_path, plugin):
     programs, answer, resources = CASES[plugin]
@@ -92,7 +77,7 @@ def test_jobs_ask_for_their_resources_and_names_stay_text(odd_toy, install, tmp_
 
 
 def test_a_plain_log_is_left_to_the_scheduler():
-    words = SCHEDULERS["PBS"].command(Execution(), "job", Path("/w/a-1.log"), 1, 1, 1)
+    words = SCHEDULERS["PBS"](Execution()).command("job", Path("/w/a-1.log"), 1, 1, 1)
     assert words[words.index("-o") + 1] == "/w/a-1.log"
 
 
@@ -104,7 +89,7 @@ def test_a_node_declares_its_data_and_the_interpreter():
 def test_factors_multiply_what_a_job_asks_for():
     resources = "{mb} {mb_per_thread} {minutes} {hms}"
     execution = Execution(memory_factor=1.5, time_factor=2.5, resources=resources)
-    words = SCHEDULERS["SLURM"].command(execution, "job", Path("log"), 3, 1.01, 3.1)
+    words = SCHEDULERS["SLURM"](execution).command("job", Path("log"), 3, 1.01, 3.1)
     # 1.01 × 1024 × 1.5 = 1551.4 MB; (10 + 4 × 3.1) × 2.5 = 56 minutes.
     assert words[-4:] == ["1552", "518", "56", "00:56:00"]
 
@@ -112,7 +97,7 @@ def test_factors_multiply_what_a_job_asks_for():
 @pytest.mark.parametrize("plugin", QUEUES)
 def test_the_queue_is_read(install, plugin):
     install(CASES[plugin][0].split()[1], f"cat <<END\n{QUEUES[plugin]}\nEND")
-    assert SCHEDULERS[plugin].active() == {"11", "12"}
+    assert SCHEDULERS[plugin](Execution()).active({"11", "12", "13", "14"}) == {"11", "12"}
 
 
 def test_a_job_that_vanishes_is_a_failure(toy, install):
@@ -143,6 +128,32 @@ def test_plugin_files_of_other_programs_are_understood(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("plugin", "argument", "why"),
+    [
+        ("MultiProc", "maxtasksperchild: 5", "a process of its own"),
+        ("MultiProc", "non_daemon: false", "may start processes"),
+        ("MultiProc", "n_gpu_procs: 2", "no step uses a GPU"),
+        ("MultiProc", "status_callback: my.function", "cannot hold a Python function"),
+        ("MultiProc", "sbatch_args: -p long", "with MultiProc"),
+        ("SLURM", "overwrite: true", "only from a node"),
+        ("SLURMGraph", "dont_resubmit_completed_jobs: false", "never submitted again"),
+        ("SLURMGraph", "max_jobs: 5", "with SLURMGraph"),
+        ("SLURMGraph", "dont_resubmit_completed_jobs: true", None),
+        ("SGE", "qstatProgramPath: /opt/qstat", None),
+    ],
+)
+def test_the_user_is_told_of_an_argument_without_effect(
+    tmp_path, monkeypatch, plugin, argument, why
+):
+    told = []
+    warning = "pfmap.bids_app.plugin_options.log.warning"
+    monkeypatch.setattr(warning, lambda text, *values: told.append(text % values))
+    execution_of(tmp_path, f"plugin: {plugin}\nplugin_args: {{{argument}}}")
+    assert len(told) == bool(why)
+    assert all(f"{argument.split(':')[0]} has no effect" in line and why in line for line in told)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("plugin: [", "valid YAML"),
@@ -150,6 +161,9 @@ def test_plugin_files_of_other_programs_are_understood(tmp_path):
         ("plugin: SLURM\nsbatch_args: -p long", "the keys plugin and plugin_args"),
         ("plugin: Condor", "one of MultiProc"),
         ("plugin_args: {sbatch_arg: x}", "nearest is sbatch_args"),
+        ("plugin_args: {scheduler: fair}", "one of tsort"),
+        ("plugin_args: {jobid_re: job}", "in parentheses"),
+        ("plugin_args: {jobid_re: 'job ('}", "unterminated"),
         ("plugin_args: {max_jobs: 0}", "at least 1"),
         ("plugin_args: {template: absent.sh}", "absent.sh"),
         ("plugin_args: {resources: '-c {cpus}'}", "cpus"),
@@ -212,15 +226,3 @@ def test_the_budget_leaves_room_unless_it_is_given(monkeypatch):
         "pfmap.bids_app.execution.resources.allowance", lambda environment: Budget(6, 10)
     )
     assert of() == Budget(6, 9) and of("--nprocs", "8", "--mem-gb", "20") == Budget(8, 20)
-
-
-@pytest.mark.parametrize(
-    ("running", "threads", "gb", "fits"),
-    [(2, 2, 2.0, True), (2, 3, 2.0, False), (2, 2, 2.1, False), (0, 9, 9.0, True)],
-)
-def test_steps_start_only_within_the_budget(running, threads, gb, fits):
-    Needs = namedtuple("Needs", "name n_procs mem_gb")
-    for alone in (False, True):
-        launcher = LocalLauncher(Budget(4, 8.0), alone)
-        launcher._running = {Needs(number, 1, 3.0): None for number in range(running)}
-        assert launcher.has_room(Needs("next", threads, gb)) == (fits and not (alone and running))
