@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from pfmap.bids_app.execution.receipts import write_receipt
+from pfmap.core.io.text import read_json
 from pfmap.core.outputs.stored import stored_results
 from pfmap.core.simulate.study import simulate_study
 from tests.bids_app.execution.toy import ODD_NAME
@@ -30,10 +32,10 @@ def test_an_earlier_session_is_added_and_then_a_step_crashes(tmp_path, pfmap):
 
     (series,) = work.rglob("series.joblib")
     series.write_bytes(b"\xff" * series.stat().st_size)
-    # The damaged file must be made again, which a folder in the place of its step's lock prevents.
-    lock = series.parent.with_name(f"{series.parent.name}.lock")
-    lock.unlink()
-    lock.mkdir()
+    # As if its step had written it so: otherwise the damage is seen, and the step is run again.
+    inputs = read_json(receipt := series.with_name("finished.json"))["inputs"]
+    receipt.unlink()
+    write_receipt(series.parent, inputs, tmp_path / "links")
     log = pfmap(*command, expect=1).stderr
     assert "Traceback" not in log and "FAILED for sub-01" in log
     page = (out / "sub-01.html").read_text()
