@@ -6,7 +6,7 @@ PACKAGES := bids_app workflows interfaces reports core
 FOLDERS := $(shell find $(PACKAGES) -type d -not -name __pycache__)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --durations 10
 
-.PHONY: install demo test test-slow test-image test-apptainer image lint benchmark docs
+.PHONY: install demo test test-slow test-image test-apptainer image lint benchmark docs diagram
 
 install: $(VENV)/linked
 
@@ -40,6 +40,9 @@ benchmark: install
 docs: install
 	$(BIN)/python -m pfmap.bids_app.option_reference > docs/options.md
 	$(BIN)/python -m pfmap.bids_app.boutiques > docs/boutiques.json
+
+diagram: install
+	$(BIN)/python -m tests.docs.diagram
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from pfmap.interfaces.rest.denoising import Denoise
     from pfmap.interfaces.rest.sampling import SampleSurface
     from pfmap.interfaces.subnetworks import Correlate, Infomap
+    from pfmap.interfaces.tracts.parcellate import ParcellateTracts
+    from pfmap.interfaces.tracts.track import Track
 
-__all__ = ["Correlate", "Denoise", "Infomap", "SampleSurface"]
+__all__ = ["Correlate", "Denoise", "Infomap", "ParcellateTracts", "SampleSurface", "Track"]
 
 __getattr__, __dir__ = lazy_names(
     __name__,
@@ -21,6 +23,8 @@ __getattr__, __dir__ = lazy_names(
         "Correlate": "subnetworks",
         "Denoise": "rest.denoising",
         "Infomap": "subnetworks",
+        "ParcellateTracts": "tracts.parcellate",
         "SampleSurface": "rest.sampling",
+        "Track": "tracts.track",
     },
 )

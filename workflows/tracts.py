@@ -9,6 +9,7 @@ from pfmap.core.diffusion_files import DiffusionFiles
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.scope import Scope
 from pfmap.core.settings.spectral import SpectralSettings
+from pfmap.core.settings.subset import only
 from pfmap.core.settings.tracts import TractsSettings
 from pfmap.interfaces.tracts.group import AverageTracts, ParcellateGroup
 from pfmap.interfaces.tracts.parcellate import CLUSTERING, ParcellateTracts
@@ -71,7 +72,7 @@ def init_tracts_stage(
     workflow, person = Workflow("tracts"), {"scope": scope, "files": files}
     clustering = {**_chosen(spectral, *CLUSTERING), "seed": seed}
     if files.kind in ("tck", "probtrackx"):
-        own = settings.only(*_IMPORTING)
+        own = only(settings, *_IMPORTING)
         step = ImportConnections(
             source=files.source, settings=own, profile_seeds=spectral.seeds, **person
         )
@@ -92,14 +93,14 @@ def init_tracts_stage(
         declare(inner.get_node("track"), costs.track_cost(size, files, settings, threads))
         declare(inner.get_node("spectral"), costs.spectral_cost(size))
         inner.get_node("inputnode").inputs.trait_set(**file_inputs(files))
-        describing = DescribeTracking(settings=settings.only(*_DESCRIBING), **person)
+        describing = DescribeTracking(settings=only(settings, *_DESCRIBING), **person)
         describe = step_node(describing, "describe", costs.describe_cost(size, files))
         fields = ("profiles", "streamlines", "fibres", "regions")
         workflow.connect([(inner, describe, [(f"track.{field}", field) for field in fields])])
         profiles, parcels = (inner, "outputnode.profiles"), (inner, "outputnode.out_file")
     placing = PlaceTracts(scope=scope, template=files.template)
     place = step_node(placing, "place", costs.place_cost(size))
-    mapping = MapTracts(settings=settings.only(*_MAPPING), **person)
+    mapping = MapTracts(settings=only(settings, *_MAPPING), **person)
     maps = step_node(mapping, "map", costs.maps_cost(size))
     writing = WriteParcels(k_range=spectral.k_range, **person)
     write = step_node(writing, "parcels", costs.maps_cost(size))
@@ -123,7 +124,7 @@ def init_group_tracts_wf(
 ) -> Workflow:
     """The group average, and the group's spectral parcellation. `size` is the largest person's."""
     workflow = Workflow("tracts")
-    average = AverageTracts(results=results, settings=settings.only(*_MAPPING, "group_share"))
+    average = AverageTracts(results=results, settings=only(settings, *_MAPPING, "group_share"))
     parcellate = ParcellateGroup(results=results, settings=spectral, seed=seed)
     workflow.add_nodes(
         [

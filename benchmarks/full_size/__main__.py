@@ -17,7 +17,7 @@ from pfmap.bids_app.execution.work import expand
 from pfmap.bids_app.inputs.study import Study
 from pfmap.bids_app.parser import parse_command
 from pfmap.bids_app.planning import plan_group, plan_participants
-from pfmap.interfaces.base import Step
+from pfmap.interfaces.base import Interface
 from pfmap.interfaces.usage import USAGE_FILE, Usage, read_usage
 from pfmap.workflows.compose import init_scope_wf
 
@@ -32,7 +32,7 @@ def _run(case: Case, folder: Path, plugin: str) -> None:
     subprocess.run([PFMAP, *case.words(folder), "--plugin", plugin], check=True, env=environment)
 
 
-def _usages(case: Case, folder: Path) -> Iterator[tuple[type[Step], Usage]]:
+def _usages(case: Case, folder: Path) -> Iterator[tuple[type[Interface], Usage]]:
     """Each step's recorded peak, beside what the code now declares."""
     request = make_request(parse_command(case.words(folder)))
     for plan in (plan_group if case.level == "group" else plan_participants)(
@@ -40,7 +40,7 @@ def _usages(case: Case, folder: Path) -> Iterator[tuple[type[Step], Usage]]:
     ):
         workflow = init_scope_wf(plan, request.output_dir)
         for node in expand(plan.scope, workflow, request.work_dir, request.output_dir).graph:
-            if isinstance(step := node.interface, Step) and step.minutes:
+            if isinstance(step := node.interface, Interface) and step.minutes:
                 # The work folder's name changes with the code.
                 (path,) = request.work_dir.glob(
                     f"*/{node.fullname.partition('.')[2].replace('.', '/')}"
@@ -50,7 +50,7 @@ def _usages(case: Case, folder: Path) -> Iterator[tuple[type[Step], Usage]]:
                 yield type(step), replace(usage, label=f"{folder.name}: {step.label}", **declared)
 
 
-def _kinds(base: type[Step] = Step) -> set[type[Step]]:
+def _kinds(base: type[Interface] = Interface) -> set[type[Interface]]:
     return {kind for each in base.__subclasses__() for kind in _kinds(each) or {each}}
 
 

@@ -9,7 +9,7 @@ from pfmap.bids_app.inputs.dataset import BidsFile
 from pfmap.bids_app.inputs.diffusion_anatomy import DiffusionAnatomy, personal_path
 from pfmap.bids_app.inputs.diffusion_hcp import hcp_files, hcp_folder
 from pfmap.bids_app.inputs.study import MAIN, Study
-from pfmap.core.diffusion_files import DiffusionFiles, DiffusionScan
+from pfmap.core.diffusion_files import NO_MASK, DiffusionFiles, DiffusionScan
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.io.bedpostx import fsl_image
 from pfmap.core.io.bids_names import sibling
@@ -70,9 +70,7 @@ def find_diffusion(study: Study, subject: str, session: str | None) -> Diffusion
         notes += _scan_notes(found.images)
         scans = tuple(_scan(study, image, found.qsiprep) for image in found.images)
         mask = _mask(study, subject, found)
-        notes += (
-            () if mask else ("There is no brain mask, so one was made from the signal's level.",)
-        )
+        notes += () if mask else (NO_MASK,)
         return DiffusionFiles(
             "dwi", scans[0].image, space, labels, scans, None, mask, template, notes
         )

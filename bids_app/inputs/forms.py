@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pfmap.bids_app.inputs.dataset import BidsFile, only
 from pfmap.bids_app.inputs.labels import plain_label
 from pfmap.core.bold_files import AnatomyFiles
+from pfmap.core.loading.runs import says_denoised
 
 EXTENSIONS = {"cifti": (".dtseries.nii",), "gifti": (".func.gii",), "volume": (".nii.gz", ".nii")}
 # Best first. `clean` stands for the HCP's `hp2000clean` and its like.
@@ -26,8 +27,7 @@ def _description(file: BidsFile) -> str | None:
 
 def is_denoised(file: BidsFile) -> bool:
     """Whether XCP-D, tedana, ICA-FIX or the like has been applied."""
-    description = file.entities.get("desc", "").lower()
-    return any(word in description for word in ("denoised", "interpolated", "clean"))
+    return says_denoised(file.entities.get("desc", ""))
 
 
 def is_usable(file: BidsFile) -> bool:

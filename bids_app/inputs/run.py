@@ -1,11 +1,8 @@
 """Checking one BOLD run's files against each other."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-from nibabel.affines import voxel_sizes
 
 from pfmap.bids_app.inputs.anatomy import segmentation_among
 from pfmap.bids_app.inputs.dataset import BidsFile, only, present
@@ -13,16 +10,12 @@ from pfmap.bids_app.inputs.forms import is_denoised
 from pfmap.bids_app.inputs.labels import same_label
 from pfmap.bids_app.inputs.study import MAIN, Study
 from pfmap.core.bold_files import AnatomyFiles, BoldRun, BoldVolume, FrameMask, MotionFile
-from pfmap.core.errors import InputError, Problem
 from pfmap.core.io.bids_names import sibling
-from pfmap.core.io.cifti import open_cifti
 from pfmap.core.io.frames import with_frame_mask
-from pfmap.core.io.gifti import count_frames, stated_side
 from pfmap.core.io.nifti import open_volume
+from pfmap.core.loading.runs import with_headers
 from pfmap.core.loading.timing import repetition_time, stated_time
 
-_CORTICAL_NODES = {"32k": 59_412, "3k": 5_600}
-_SUBCORTEX_MM3 = 300_000
 _IMAGES = (".nii.gz", ".nii")
 
 
@@ -107,57 +100,24 @@ def _stated_time(study: Study, files: RunFiles) -> object:
     return next((time for time in times if time is not None), None)
 
 
-def _agreed_frames(frames: Mapping[Path, int]) -> int:
-    (first, count), *others = frames.items()
-    for path, other in others:
-        if other != count:
-            remedy = "Use files from the same preprocessing."
-            raise InputError(Problem(path, f"{count} frames, as {first.name}", f"{other}", remedy))
-    return count
-
-
-def _with_cifti(run: BoldRun, file: BidsFile) -> tuple[BoldRun, float | None]:
-    cifti = open_cifti(file.path)
-    space = file.known.get("VoxelSpace", "MNI152NLin6Asym") if cifti.nodes.is_voxel.any() else None
-    if space is None and cifti.nodes.is_voxel.any():
-        remedy = "In the manifest's column space, write MNI152NLin6Asym, Talairach or T1w."
-        raise InputError(Problem(file.path, "the space of its voxels", "fsLR", remedy))
-    run = replace(run, kind="cifti", cifti=file.path, n_nodes=len(cifti.nodes))
-    return replace(run, n_frames=cifti.n_maps, surface_space="fsLR", cifti_space=space), cifti.step
-
-
-def _with_images(
-    run: BoldRun, files: RunFiles, anatomy: AnatomyFiles, density: str
-) -> tuple[BoldRun, float | None]:
-    """The run with its images and their frames, and the time step in their headers."""
-    first, step = files.series[0], None
-    frames: dict[Path, int] = {}
+def _with_images(files: RunFiles, anatomy: AnatomyFiles) -> BoldRun:
+    """The run with its images, whose headers are yet to be read."""
+    first = files.series[0]
+    volume = _volume(files.volume, files.related, anatomy) if files.volume else None
+    run = BoldRun(files.entities, "volume", 0, 0, volume=volume)
     if first.extension == ".dtseries.nii":
-        run, step = _with_cifti(run, first)
-        frames[first.path] = run.n_frames
-    elif first.extension == ".func.gii":
+        space = first.known.get("VoxelSpace", "MNI152NLin6Asym")
+        return replace(run, kind="cifti", cifti=first.path, surface_space="fsLR", cifti_space=space)
+    if first.extension == ".func.gii":
         sides = {file.entities["hemi"]: file.path for file in files.series}
-        frames = {path: count_frames(path) for path in sides.values()}
-        # Some converters call every file left, so one wrong statement proves nothing.
-        if (stated_side(sides["L"]), stated_side(sides["R"])) == ("R", "L"):
-            remedy = f"Swap it with {sides['R'].name}."
-            raise InputError(Problem(sides["L"], "the left hemisphere", "the right", remedy))
-        run = replace(run, kind="gifti", gifti=sides, surface_space=first.entities["space"])
-    if files.volume:
-        image = open_volume(files.volume.path)
-        frames[image.path], step = image.n_frames, image.step if step in (None, 0, 1) else step
-        run = replace(run, volume=_volume(files.volume, files.related, anatomy))
-        if run.kind != "cifti":
-            voxel_mm3 = max(math.prod(voxel_sizes(image.affine)), 64 * (density == "3k"))
-            run = replace(run, n_nodes=run.n_nodes + int(_SUBCORTEX_MM3 / voxel_mm3))
-    return replace(run, n_frames=_agreed_frames(frames)), step
+        return replace(run, kind="gifti", gifti=sides, surface_space=first.entities["space"])
+    return run
 
 
 def describe_run(study: Study, files: RunFiles, anatomy: AnatomyFiles) -> BoldRun:
     """Read the headers of a run's images, and refuse any that are damaged or disagree."""
     first, density = files.series[0], study.request.settings.surface.density
-    run = BoldRun(files.entities, "volume", 0, 0, _CORTICAL_NODES[density])
-    run, step = _with_images(run, files, anatomy, density)
+    run, step = with_headers(_with_images(files, anatomy), density)
     usual = first.known.get("UsualRepetitionTime")
     tr, notes = repetition_time(_stated_time(study, files), step, usual, first.path)
     confounds, sidecar = _confounds(files.related, is_denoised(first))

@@ -115,7 +115,3 @@ class TractsSettings:
         minimum=0,
         maximum=1,
     )
-
-    def only(self, *names: str) -> "TractsSettings":
-        """These settings with the rest at their defaults, so that a step ignores the rest."""
-        return TractsSettings(**{name: getattr(self, name) for name in names})

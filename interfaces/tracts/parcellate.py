@@ -21,10 +21,8 @@ _Settings = settings_spec(SpectralSettings, *CLUSTERING)
 class ParcellateTracts(Interface):
     """Cluster seed voxels by their whole-brain profiles, in each hemisphere (Xia et al. 2019).
 
-    Examples
-    --------
-    >>> parcellate = ParcellateTracts(profiles="profiles.npz", k_range=[2, 4])  # doctest: +SKIP
-    >>> parcellate.run().outputs.out_file  # doctest: +SKIP
+    >>> parcellate = ParcellateTracts(profiles="profiles.npz", k_range=[2, 4])
+    >>> parcellate.run().outputs.out_file
     """
 
     class input_spec(_Settings):  # type: ignore[misc, valid-type]

@@ -33,10 +33,8 @@ _Seeds = settings_spec(SpectralSettings, "seeds")
 class Track(Interface):
     """Fit fibre orientations, and track from every voxel of the seeds (Draganski et al. 2008).
 
-    Examples
-    --------
-    >>> track = Track(in_file="dwi.nii.gz", bval="dwi.bval", bvec="dwi.bvec")  # doctest: +SKIP
-    >>> track.run(mask="mask.nii.gz", labels="aparc+aseg.nii.gz").outputs.profiles  # doctest: +SKIP
+    >>> track = Track(in_file="dwi.nii.gz", bval="dwi.bval", bvec="dwi.bvec")
+    >>> track.run(mask="mask.nii.gz", labels="aparc+aseg.nii.gz").outputs.profiles
     """
 
     class input_spec(_Settings, _Seeds):  # type: ignore[misc, valid-type]
@@ -81,7 +79,7 @@ class Track(Interface):
         fibres = File(exists=True, desc="Internal: the work file of the fibres.")
         regions = File(exists=True, desc="Internal: the work file of the seeds and targets.")
 
-    def produce(self) -> dict[str, object]:
+    def produce(self) -> dict[str, Path]:
         # DIPY is slow to import.
         from pfmap.core.loading.fibres import read_fibres
 
@@ -108,7 +106,7 @@ class Track(Interface):
         if self.given.get("keep_work"):
             outputs["fibres"] = self.save("fibres", fibres)
             outputs["regions"] = self.save("regions", regions)
-        return {name: str(path) for name, path in outputs.items()}
+        return outputs
 
     def _files(self) -> DiffusionFiles:
         given = self.given

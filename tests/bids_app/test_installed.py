@@ -6,11 +6,24 @@ import venv
 import zipfile
 from pathlib import Path
 
+import nibabel as nb
 import pytest
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
-PACKAGES = ("bids_app", "workflows", "interfaces", "core")
+PACKAGES = ("bids_app", "workflows", "interfaces", "reports", "core")
+
+
+OWN_WORKFLOW = """
+import sys
+from nipype import Node, Workflow
+from pfmap.interfaces import Correlate, Infomap
+
+correlate = Node(Correlate(in_files=[sys.argv[1]], density=0.5), "correlate")
+workflow = Workflow("own", base_dir=sys.argv[2])
+workflow.connect(correlate, "out_file", Node(Infomap(trials=1), "infomap"), "in_file")
+workflow.run("MultiProc")
+"""
 
 
 def test_the_demo_runs_from_a_git_url_which_installs_what_the_wheel_holds(tmp_path):
@@ -42,3 +55,8 @@ def test_the_demo_runs_from_a_git_url_which_installs_what_the_wheel_holds(tmp_pa
     indices = [float(line.split()[-1]) for line in lines if "adjusted Rand" in line]
     assert len(indices) == 2 and min(indices) >= 0.9
     assert "simulated" in (tmp_path / "demo/results/group.html").read_text().lower()
+
+    series = next(tmp_path.glob("demo/results/.work/**/*_denoised.dtseries.nii"))
+    subprocess.run([python, "-c", OWN_WORKFLOW, series, tmp_path], check=True, **options)
+    (dlabel,) = tmp_path.glob("own/infomap/*.dlabel.nii")
+    assert nb.load(dlabel).get_fdata().max() > 10

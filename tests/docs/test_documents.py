@@ -100,6 +100,7 @@ def test_the_example_settings_and_plugin_file_take_effect(tmp_path):
 @each_page
 def test_flags_exist(page):
     known = {flag for parser in PARSERS.values() for flag in parser._option_string_actions}
+    known.add("--mem-per-cpu")  # Slurm's, though it begins like one of ours
     # Other programs' flags are told from ours by their first word.
     starts = tuple({match[0] for flag in known if (match := re.match(r"--\w+-", flag))})
     flags = re.findall(r"(?<![\w-])--[a-z][\w-]*\w(?![\w-])", " ".join(quoted(page)))
@@ -151,12 +152,13 @@ def test_cited_files_tests_modules_and_targets_exist():
 
 def test_python_examples_are_all_run_and_import_only_public_names():
     examples = {page.name: found for page in PAGES if (found := blocks(page, "python"))}
-    # `test_public_names.py` runs the one of python.md.
+    # `test_python.py` runs those of python.md.
     assert {name: len(found) for name, found in examples.items()} == {
         "clusters.md": 1,
-        "python.md": 1,
+        "python.md": 2,
     }
-    assert set(re.findall(r"(?:from|import) (pfmap[\w.]*)", str(examples))) == {"pfmap.core"}
+    imported = set(re.findall(r"(?:from|import) (pfmap[\w.]*)", str(examples)))
+    assert imported <= {"pfmap.core", "pfmap.interfaces", "pfmap.workflows"}
 
 
 def test_the_example_reads_a_connectivity_file(stored_output):

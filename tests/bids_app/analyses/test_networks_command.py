@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pfmap.core.api.networks import name_networks
+from pfmap.core import name_networks
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.cifti import open_cifti, scalar_image
 from pfmap.core.outputs.named_maps import sidecar_of

@@ -280,7 +280,7 @@ def test_template_precedence(tmp_path, templateflow):
 def test_bad_input_is_refused_by_name(tmp_path, person):
     def refused(runs, files, message):
         with pytest.raises(InputError, match=message):
-            init_sampling_wf(runs, files, PLAIN, 1)
+            check_sampling(runs, find_resources(files, runs[0], None))
 
     mni, t1w = volume_run(tmp_path), volume_run(tmp_path, "T1w", number=2)
     refused([t1w], NO_ANATOMY, "white and pial surfaces and a registered sphere")

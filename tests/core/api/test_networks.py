@@ -1,14 +1,12 @@
 """`name_networks`, the public function."""
 
-import doctest
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pfmap.core import api
-from pfmap.core.api.networks import name_networks
+from pfmap.core import name_networks
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.io.cifti import label_image
 from pfmap.core.outputs.stored import stored_results
@@ -39,11 +37,6 @@ def test_the_sparsest_density_names_a_node_in_whatever_order_they_are_given():
     dense[np.flatnonzero(ATLAS.labels == 2)[:100]] = True
     named = name_networks({5: communities(dense), 0.1: communities(ATLAS.labels == 2)}, "yeo7")
     assert np.array_equal(named.labels, np.where(ATLAS.labels <= 2, ATLAS.labels, 0))
-
-
-def test_the_docstrings_example_runs():
-    [example] = doctest.DocTestFinder().find(name_networks, globs=vars(api).copy())
-    assert doctest.DocTestRunner().run(example) == (0, 6)
 
 
 def test_any_whole_numbers_are_named_from_a_file_of_ones_own(tmp_path):
