@@ -11,6 +11,7 @@ from pfmap.bids_app.execution.work import expand
 from pfmap.bids_app.inputs.study import Study
 from pfmap.bids_app.parser import build_parser
 from pfmap.bids_app.planning import plan_participants
+from pfmap.bids_app.process import start_log
 from pfmap.core.simulate.study import simulate_study
 from pfmap.workflows.compose import init_scope_wf
 
@@ -32,6 +33,7 @@ def _multiply(source: Path, root: Path, people: int) -> None:
 
 def _build(root: Path) -> tuple[float, float, int]:
     """Processor seconds until the first step could start, and until the last; and the nodes."""
+    start_log()
     words = [str(root), str(root / "out"), "participant", "--analyses", "networks"]
     request = make_request(build_parser().parse_args(words))
     # Leaves the imports, and what is read once for everyone, out of the time.

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -82,6 +83,7 @@ class MultiProc(Plugin, MultiProcPlugin):  # type: ignore[misc]
 
 def _share_libraries() -> None:
     """Do once, before forking, what every step would otherwise repeat."""
+    import_module("joblib")
     if registry := sys.modules.get("numba.core.registry"):
         registry.cpu_target.target_context.refresh()
 

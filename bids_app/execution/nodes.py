@@ -54,7 +54,7 @@ class CheckedNode(Node):  # type: ignore[misc]
     def is_reusable(self) -> bool:
         """Whether it has finished with these inputs. Ask only after the nodes before it have."""
         try:
-            inputs = intact_inputs(Path(self.output_dir()), self.scope_folder / "links")
+            inputs = intact_inputs(Path(self.output_dir()))
             return inputs is not None and inputs == self.input_digest()
         except Exception:
             # If the fault lasts, running the node reports it.
@@ -75,7 +75,7 @@ class CheckedNode(Node):  # type: ignore[misc]
                     self.run()
                     # Without a receipt, it is never reused.
                     if not (self.overwrite or self.interface.always_run):
-                        write_receipt(folder, self.input_digest(), self.scope_folder / "links")
+                        write_receipt(folder, self.input_digest())
         except Exception:
             trace = format_exc()
             failure = noted_failure(folder) or Failure(trace.strip().splitlines()[-1].strip())

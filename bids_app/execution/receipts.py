@@ -15,35 +15,24 @@ _RECEIPT = "finished.json"
 _SMALL_BYTES = 2**20
 
 
-def write_receipt(folder: Path, inputs: str, links: Path) -> None:
-    """Record a node's files and the digest of its `inputs`.
-
-    A hard link alters the change time of an earlier node's file, so the new one goes in `links`.
-    """
+def write_receipt(folder: Path, inputs: str) -> None:
+    """Record a node's files and the digest of its `inputs`."""
     files = {}
     for path in filter(Path.is_file, folder.rglob("*")):
         name, stat = path.relative_to(folder), path.stat()
         by_content = stat.st_size <= _SMALL_BYTES or name.parts[0] == "staged"
         files[str(name)] = _digest(path) if by_content else _stamp(stat)
-        if stat.st_nlink > 1:
-            links.mkdir(exist_ok=True)
-            (links / _stamp(stat)).touch()
     write_json(folder / _RECEIPT, {"inputs": inputs, "files": files})
 
 
-def intact_inputs(folder: Path, links: Path) -> str | None:
+def intact_inputs(folder: Path) -> str | None:
     """The digest of the inputs that a node finished with; None if one of its files has changed."""
     receipt = read_json(folder / _RECEIPT)
-    intact = all(_is_intact(folder / name, mark, links) for name, mark in receipt["files"].items())
-    return receipt["inputs"] if intact else None
-
-
-def _is_intact(path: Path, mark: str, links: Path) -> bool:
-    if mark.startswith("sha256:"):
-        return _digest(path) == mark
-    stamp = _stamp(path.stat())
-    same_but_for_change_time = stamp.rpartition("_")[0] == mark.rpartition("_")[0]
-    return stamp == mark or (same_but_for_change_time and (links / stamp).exists())
+    for name, mark in receipt["files"].items():
+        path = folder / name
+        if mark != (_digest(path) if mark.startswith("sha256:") else _stamp(path.stat())):
+            return None
+    return str(receipt["inputs"])
 
 
 def _digest(path: Path) -> str:

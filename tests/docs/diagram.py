@@ -43,9 +43,8 @@ def step_graph(workflow):
 
 
 def dot_text(graph):
-    lines = [
-        'graph [fontname=Helvetica, labeljust=r, labelloc=b, color="#999999", style=rounded, ranksep=0.3]'
-    ]
+    lines = ["ranksep=0.3; labeljust=r; labelloc=b"]
+    lines += ['graph [fontname=Helvetica, color="#999999", style=rounded]']
     lines += [
         'node [fontname=Helvetica, fontsize=11, shape=box, height=0.3, style="rounded,filled"]'
     ]

@@ -35,7 +35,7 @@ def test_an_earlier_session_is_added_and_then_a_step_crashes(tmp_path, pfmap):
     # As if its step had written it so: otherwise the damage is seen, and the step is run again.
     inputs = read_json(receipt := series.with_name("finished.json"))["inputs"]
     receipt.unlink()
-    write_receipt(series.parent, inputs, tmp_path / "links")
+    write_receipt(series.parent, inputs)
     log = pfmap(*command, expect=1).stderr
     assert "Traceback" not in log and "FAILED for sub-01" in log
     page = (out / "sub-01.html").read_text()

@@ -16,12 +16,12 @@ def node(tmp_path):
     (tmp_path / "node/staged").mkdir(parents=True)
     for name, size in SIZES.items():
         (tmp_path / "node" / name).write_bytes(bytes(size))
-    write_receipt(tmp_path / "node", "key", tmp_path / "links")
+    write_receipt(tmp_path / "node", "key")
     return tmp_path / "node"
 
 
 def is_intact(node):
-    return intact_inputs(node, node.parent / "links") == "key"
+    return intact_inputs(node) == "key"
 
 
 def damage(file):
@@ -45,16 +45,5 @@ def test_a_large_file_is_read_only_if_it_is_published(node, monkeypatch):
     read, digest = set(), receipts._digest
     monkeypatch.setattr(receipts, "_digest", lambda path: read.add(path) or digest(path))
     (node / "finished.json").unlink()
-    write_receipt(node, "key", node.parent / "links")
+    write_receipt(node, "key")
     assert is_intact(node) and read == {node / "small", node / "staged/large"}
-
-
-def test_the_hard_links_of_later_nodes_are_no_damage_and_hide_none(node):
-    later = [node.with_name(name) for name in "ab"]
-    for folder in later:
-        folder.mkdir()
-        (folder / "linked").hardlink_to(node / "large")
-        write_receipt(folder, "key", node.parent / "links")
-    assert all(map(is_intact, [node, *later]))
-    damage(node / "large")
-    assert not any(map(is_intact, [node, *later]))
