@@ -1,6 +1,7 @@
 """Preparing a process, the command's or a job's, before it imports anything heavy."""
 
 import atexit
+import gc
 import logging
 import os
 import shutil
@@ -8,6 +9,8 @@ import tempfile
 from pathlib import Path
 
 import pfmap.bids_app
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def start_log() -> None:
@@ -47,6 +50,8 @@ def prepare_libraries(work_dir: Path | None = None) -> None:
     Where their usual places are read-only, that is `work_dir`, so that kernels are compiled once;
     else a folder that ends with the process.
     """
+    # At the default of 700 new objects, collecting garbage takes much of importing and planning.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Nipype otherwise contacts a server.
     os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"
     cache, config = _home("XDG_CACHE_HOME", ".cache"), _home("XDG_CONFIG_HOME", ".config")
