@@ -8,7 +8,7 @@ import benchmarks
 from benchmarks.harness import print_rows
 
 # The rest are tools, not benchmarks.
-_TOOLS = ("__main__", "full_size", "harness", "memory")
+_TOOLS = ("__main__", "full_size", "harness", "memory", "simulate")
 
 if __name__ == "__main__":
     known = [m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name not in _TOOLS]

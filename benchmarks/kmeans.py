@@ -12,6 +12,7 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import THREADS, Row, isolated, main, timed
+from benchmarks.simulate.parcels import planted_networks, planted_run, planted_slabs
 from pfmap.core.denoise.filtering import ideal_band
 from pfmap.core.loading.rois import RegionChoice, read_regions
 from pfmap.core.outputs.connectivity import connectivity_bytes, open_cohort
@@ -22,7 +23,6 @@ from pfmap.core.parcellate.kmeans import kmeans
 from pfmap.core.parcellate.profiles import Profiles, mean_similarity
 from pfmap.core.series import unit_rows
 from pfmap.core.settings.clusters import ClustersSettings
-from pfmap.core.simulate.parcels import planted_networks, planted_run, planted_slabs
 
 CHOICE = RegionChoice.of(ClustersSettings(rois=("putamen",)))
 PLANTED = 6

@@ -4,11 +4,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import THREADS, Row, isolated, main, timed
+from benchmarks.simulate.delayed import delayed_series
 from pfmap.core.characterise.lags import lag_map
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.series import RestSeries
 from pfmap.core.settings.lags import LagsSettings
-from pfmap.core.simulate.delayed import delayed_series
 
 TR, SHIFTS = 2.2, 3
 

@@ -7,12 +7,12 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.simulate.echoes import ECHO_TIMES, simulate_echoes
 from pfmap.core.arrays import Array
 from pfmap.core.io.atomic import write_json
 from pfmap.core.io.bids_names import sibling
 from pfmap.core.io.cifti import series_image
 from pfmap.core.io.nifti import volume_image
-from pfmap.core.simulate.echoes import ECHO_TIMES, simulate_echoes
 from pfmap.core.simulate.native import FSAVERAGE
 from pfmap.core.simulate.person import simulate_person
 from pfmap.core.simulate.run import simulate_run

@@ -7,18 +7,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
 from pfmap.core.arrays import Array, Ints
 from pfmap.core.errors import InputError, Problem
-from pfmap.core.grid import Grid
-from pfmap.core.io.bids_names import sibling
-from pfmap.core.io.nifti import open_volume
 from pfmap.core.io.reading import reading
 from pfmap.core.io.tract_profiles import grid_arrays, grid_from, seed_arrays, seeds_from
 from pfmap.core.outputs.derivatives import Derivatives
-from pfmap.core.outputs.stored import StoredResult, read_output, record_path
+from pfmap.core.outputs.stored import StoredResult, record_path
 from pfmap.core.tracking.person import PersonTracts
 from pfmap.core.tracking.placement import Placement
 from pfmap.core.tracking.regions import BrainProfiles, SeedMap
@@ -85,17 +81,6 @@ def profile_entries(result: StoredResult) -> int:
     path = result.find(_SUFFIX, ".npz", desc="profiles")
     with reading(path, "an array file"), np.load(path) as stored:
         return int(stored["indptr"][-1])
-
-
-def read_label_map(result: StoredResult, **entities: str | None) -> tuple[Ints, Grid, pd.DataFrame]:
-    """A person's or the group's `_dseg.nii.gz` with its table, such as `seg="winner"`."""
-    path = result.find("dseg", ".nii.gz", **{"res": None, **entities})
-    volume = open_volume(path)
-    return (
-        volume.read_labels(),
-        Grid(volume.shape, volume.affine),
-        read_output(sibling(path, ".tsv")),
-    )
 
 
 def _read_profiles(result: StoredResult) -> tuple[BrainProfiles, Ints]:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.simulate.delayed import delayed_series
 from pfmap.core.io.work_files import save
 from pfmap.core.outputs.stored import StoredResult, read_output
 from pfmap.core.scope import Scope
 from pfmap.core.series import RestSeries, unit_rows
 from pfmap.core.settings.lags import LagsSettings
-from pfmap.core.simulate.delayed import delayed_series
 from pfmap.core.templates.bundled import template_anatomy
 from pfmap.interfaces.lags import GroupLags, Lags
 from tests.interfaces.staging import halves, section, staged

@@ -22,7 +22,6 @@ from pfmap.core.errors import InputError
 from pfmap.core.io.nifti import volume_image
 from pfmap.core.io.tract_profiles import read_connections
 from pfmap.core.outputs.stored import stored_results
-from pfmap.core.outputs.tracts import read_label_map
 from pfmap.core.parcellate import spectral
 from pfmap.core.settings.tracts import TractsSettings
 from pfmap.core.tracking.gradients import bvec_axes
@@ -32,7 +31,7 @@ from pfmap.interfaces.tracts.track import Track
 from pfmap.workflows.compose import steps
 from pfmap.workflows.tracts import init_tracts_wf
 from tests.bids_app.analyses.test_tracts_command import small, study_of
-from tests.core.tracking.phantoms import fit, write_person
+from tests.core.tracking.phantoms import fit, read_label_map, write_person
 
 QUICK = {"model": "tensor", "samples": 100}
 

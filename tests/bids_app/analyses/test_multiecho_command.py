@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.simulate.echoes import ECHO_TIMES, simulate_echoes
 from pfmap.core.io.bids_names import sibling
 from pfmap.core.io.cifti import open_cifti, series_image
 from pfmap.core.loading.tedana import METRICS, MIXING, doubtful_rejections, run_tedana
-from pfmap.core.simulate.echoes import ECHO_TIMES, simulate_echoes
 from pfmap.core.simulate.person import simulate_person
 from pfmap.core.simulate.run import simulate_run
 from pfmap.core.simulate.study import run_stem, write_person

@@ -14,8 +14,8 @@ from pfmap.core.io.region_table import read_region_table
 from pfmap.core.loading.tract_labels import check_template, read_regions, read_warps
 from pfmap.core.outputs.parcels import chosen_parcellations
 from pfmap.core.outputs.stored import stored_results
-from pfmap.core.outputs.tracts import read_label_map
 from pfmap.core.templates.bundled import template_file
+from tests.core.tracking.phantoms import read_label_map
 
 pytestmark = pytest.mark.slow
 QUICK = ("--nprocs", 1, "--tracts-samples", 100, "--spectral-k-range", 2, 3)

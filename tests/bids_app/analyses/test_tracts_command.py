@@ -26,17 +26,16 @@ from pfmap.core.loading.diffusion import read_scheme
 from pfmap.core.loading.tract_labels import read_regions
 from pfmap.core.outputs.parcels import chosen_parcellations
 from pfmap.core.outputs.stored import stored_results
-from pfmap.core.outputs.tracts import read_label_map
 from pfmap.core.scope import Scope
 from pfmap.core.settings.tracts import TractsSettings
 from pfmap.core.simulate.diffusion import even_gradients
 from pfmap.core.simulate.diffusion_brain import brain_phantom
-from pfmap.core.simulate.diffusion_tubes import tube_phantom
 from pfmap.core.simulate.study_forms import write_itk_affine
 from pfmap.core.templates.bundled import template_file
 from tests.bids_app.bids_rules import bids_faults
 from tests.core.parcellate.test_recursion import person
-from tests.core.tracking.phantoms import PLANTED_LOOPS, dice, write_person
+from tests.core.tracking.phantoms import PLANTED_LOOPS, dice, read_label_map, write_person
+from tests.core.tracking.tubes import tube_phantom
 
 
 def study_of(root, *options):

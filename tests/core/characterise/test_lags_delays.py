@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.simulate.delayed import delayed_series
 from pfmap.core.characterise import delays
 from pfmap.core.characterise.delays import mean_delays, shift_count
-from pfmap.core.simulate.delayed import delayed_series
 from pfmap.core.simulate.person import Levels, simulate_person
 from pfmap.core.simulate.run import simulate_rest
 from pfmap.core.surface.smoothing import grayordinate_smoother

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.simulate.delayed import delayed_series
 from pfmap.core.characterise.lags import LagMap, lag_map, lag_table, near_events, stretches
 from pfmap.core.grayordinates import Grayordinates
 from pfmap.core.series import RestSeries, unit_rows
 from pfmap.core.settings.lags import LagsSettings
-from pfmap.core.simulate.delayed import delayed_series
 
 PLANTED = np.repeat([-0.5, 0.5], 10)
 # Against the 19 others, of which 10 are a second away.

@@ -24,12 +24,12 @@ from pfmap.core.loading.tract_labels import check_template, read_regions
 from pfmap.core.outputs.tracts import _read_profiles, profile_entries, write_profiles
 from pfmap.core.settings.tracts import TractsSettings
 from pfmap.core.simulate.diffusion import even_gradients
-from pfmap.core.simulate.diffusion_tubes import tube_phantom
 from pfmap.core.simulate.study_forms import write_itk_affine
 from pfmap.core.tracking.gradients import Gradients, choose_shell
 from pfmap.core.tracking.imported import convert_counts
 from pfmap.core.tracking.regions import BrainProfiles, Legend, Regions
 from tests.core.tracking.phantoms import write_person
+from tests.core.tracking.tubes import tube_phantom
 
 TENSOR = TractsSettings(model="tensor")
 

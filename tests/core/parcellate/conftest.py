@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.simulate.parcels import planted_networks, planted_run, planted_slabs
 from pfmap.core.loading.rois import RegionChoice, read_regions
 from pfmap.core.outputs.connectivity import connectivity_bytes
 from pfmap.core.parcellate.compact import compact_run, join_runs
 from pfmap.core.settings.clusters import ClustersSettings
-from pfmap.core.simulate.parcels import planted_networks, planted_run, planted_slabs
 
 
 class Planted:

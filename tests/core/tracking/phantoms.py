@@ -5,10 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from pfmap.core.diffusion_files import DiffusionFiles, DiffusionScan, LabelImage
-from pfmap.core.io.nifti import read_grid, volume_image
+from pfmap.core.grid import Grid
+from pfmap.core.io.bids_names import sibling
+from pfmap.core.io.nifti import open_volume, read_grid, volume_image
 from pfmap.core.io.region_table import read_region_table
 from pfmap.core.loading.diffusion import read_signal
 from pfmap.core.loading.tract_labels import read_regions
+from pfmap.core.outputs.stored import read_output
 from pfmap.core.settings.tracts import TractsSettings
 from pfmap.core.simulate.study_diffusion import write_phantom
 from pfmap.core.tracking.models import fit_fibres
@@ -52,3 +55,14 @@ def whole_loops(table):
         set(zip(own["loop"], own["circuit"], strict=True))
         for own in (whole[whole["hemisphere"] == s] for s in "LR")
     ]
+
+
+def read_label_map(result, **entities):
+    """A person's or the group's `_dseg.nii.gz` with its table, such as `seg="winner"`."""
+    path = result.find("dseg", ".nii.gz", **{"res": None, **entities})
+    volume = open_volume(path)
+    return (
+        volume.read_labels(),
+        Grid(volume.shape, volume.affine),
+        read_output(sibling(path, ".tsv")),
+    )

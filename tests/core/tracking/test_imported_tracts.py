@@ -7,14 +7,13 @@ from pfmap.core.io import probtrackx
 from pfmap.core.io.nifti import volume_image
 from pfmap.core.io.tck import sample_tck, tck_bytes
 from pfmap.core.outputs.stored import stored_results
-from pfmap.core.outputs.tracts import read_label_map
 from pfmap.core.settings.tracts import TractsSettings
-from pfmap.core.simulate.diffusion_tubes import tube_phantom
 from pfmap.core.tracking import imported
 from pfmap.core.tracking.imported import count_streamlines, seed_traffic
 from pfmap.core.tracking.tracker import sample_streamlines
-from tests.core.tracking.phantoms import WIRING, fit, write_person
+from tests.core.tracking.phantoms import WIRING, fit, read_label_map, write_person
 from tests.core.tracking.test_tracker import GRID, LEGEND, scene
+from tests.core.tracking.tubes import tube_phantom
 
 
 def write_matrix(folder, grid, seeds, voxels, counts):

@@ -12,13 +12,13 @@ from pfmap.core.parcellate.relays import circuit_table, count_circuits, find_rel
 from pfmap.core.settings.spectral import SpectralSettings
 from pfmap.core.settings.tracts import TractsSettings
 from pfmap.core.simulate.diffusion import even_gradients
-from pfmap.core.simulate.diffusion_tubes import tube_phantom
 from pfmap.core.tracking.coherence import check_coherence
 from pfmap.core.tracking.person import PersonTracts
 from pfmap.core.tracking.placement import place_seeds, profile_columns
 from pfmap.core.tracking.regions import STRIATUM
 from pfmap.core.tracking.tracker import track
 from tests.core.tracking.phantoms import PLANTED_LOOPS, WIRING, dice, fit, whole_loops, write_person
+from tests.core.tracking.tubes import tube_phantom
 
 SETTINGS = TractsSettings(samples=200)
 
