@@ -9,8 +9,7 @@ from pfmap.core.characterise.spring import connect_subnetworks
 from pfmap.core.io.gexf import write_gexf
 from pfmap.core.io.work_files import load
 from pfmap.core.loading.custom_labels import custom_on_nodes
-from pfmap.core.outputs.group_tables import stack_tables
-from pfmap.core.outputs.stored import StoredResult
+from pfmap.core.outputs.stored import StoredResult, stack_tables
 from pfmap.core.parcellation import Parcellation
 from pfmap.core.scope import Scope
 from pfmap.core.series import RestSeries

@@ -5,11 +5,8 @@ from pathlib import Path
 from pfmap.core.characterise.group import compare_lags
 from pfmap.core.characterise.lags import lag_table, time_regions
 from pfmap.core.characterise.sets import NETWORKS, name_colors
-from pfmap.core.io.bids_names import sibling
-from pfmap.core.io.text import read_json
 from pfmap.core.io.work_files import load
-from pfmap.core.outputs.group_tables import stack_tables
-from pfmap.core.outputs.stored import StoredResult
+from pfmap.core.outputs.stored import StoredResult, read_sidecar, stack_tables
 from pfmap.core.parcellation import Parcellation
 from pfmap.core.scope import Scope
 from pfmap.core.series import RestSeries
@@ -48,5 +45,5 @@ class GroupLags(Step):
         out.table(anova, "anova", desc="lag")
         out.table(compared.tests, "tests", {"Units": "s"}, desc="lag")
         tables = [result.find("means", ".tsv", desc="lag") for result in results]
-        from_events = [read_json(sibling(path, ".json"))["EventFramesOnly"] for path in tables]
+        from_events = [read_sidecar(path)["EventFramesOnly"] for path in tables]
         write_section(out, lags_group_section(compared, tested, anova, from_events))

@@ -18,8 +18,7 @@ from pfmap.core.io.cifti import Cifti, open_cifti
 from pfmap.core.io.series import read_history
 from pfmap.core.io.work_files import load
 from pfmap.core.loading.task_runs import TaskPlan, TaskRun, plan_tasks
-from pfmap.core.outputs.group_tables import stack_tables
-from pfmap.core.outputs.stored import StoredResult
+from pfmap.core.outputs.stored import StoredResult, stack_tables
 from pfmap.core.parcellation import Parcellation
 from pfmap.core.scope import Scope
 from pfmap.core.settings.tasks import TasksSettings

@@ -14,8 +14,7 @@ from pfmap.core.errors import Problems
 from pfmap.core.io.bids_names import sibling, split_name
 from pfmap.core.io.cifti import Cifti, open_cifti
 from pfmap.core.io.reading import reading
-from pfmap.core.io.text import read_json
-from pfmap.core.outputs.stored import StoredResult, read_output
+from pfmap.core.outputs.stored import StoredResult, read_output, read_sidecar
 from pfmap.core.structures import STRIATUM
 from pfmap.reports.explorer_pictures import Pictures, table_rows
 from pfmap.reports.figures.key import make_key, scalar_limits
@@ -136,7 +135,7 @@ def _describe_map(path: Path, pictures: Pictures, resting: Sequence[Cifti]) -> d
 
 
 def _describe_naming(path: Path, session: str | None) -> dict[str, Any]:
-    table, sidecar = read_output(path), read_json(sibling(path, ".json"))
+    table, sidecar = read_output(path), read_sidecar(path)
     with reading(path, "a table of names"):
         decisions = [
             {**{key: cell_text(cell) for key, cell in row.items()}, "community": row["community"]}

@@ -7,15 +7,13 @@ from nipype import Workflow
 from pfmap.core.outputs.parcels import MethodMap
 from pfmap.interfaces.agreement import CompareMethods
 from pfmap.workflows.costs.agreement import agreement_cost
-from pfmap.workflows.nodes import step_node
+from pfmap.workflows.nodes import single_step_wf, step_node
 
 
 def init_agreement_wf(
     people: Mapping[str, Mapping[str, MethodMap]], surrogates: int, seed: int, threads: int
 ) -> Workflow:
     """people: each person's maps of the striatum, by method."""
-    workflow = Workflow("agreement")
     step = CompareMethods(people=people, surrogates=surrogates, seed=seed)
     cost = agreement_cost(len(people), surrogates, threads)
-    workflow.add_nodes([step_node(step, "compare", cost)])
-    return workflow
+    return single_step_wf("agreement", step_node(step, "compare", cost))

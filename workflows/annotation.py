@@ -8,8 +8,7 @@ from pfmap.core.scope import Scope
 from pfmap.core.settings.annotation import AnnotationSettings
 from pfmap.interfaces.annotation import Annotate, GroupAnnotation
 from pfmap.workflows.costs.annotation import ANNOTATION_COST
-from pfmap.workflows.nodes import step_node
-from pfmap.workflows.single_step import single_step_wf
+from pfmap.workflows.nodes import single_step_wf, step_node
 
 
 def init_annotation_wf(

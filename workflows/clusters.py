@@ -24,7 +24,7 @@ from pfmap.interfaces.clusters import (
 )
 from pfmap.workflows.costs import clusters as costs
 from pfmap.workflows.nodes import gather, same, step_node
-from pfmap.workflows.tedana import connect_run
+from pfmap.workflows.tedana import tedana_node
 
 
 def _divide_rois(
@@ -81,7 +81,10 @@ def init_clusters_wf(
         sampling = Sampling.of(run, recipe, settings)
         step = CompactRun(recipe=recipe, choice=choice, sampling=sampling, halve=halve)
         node = step_node(step, f"compact_{run.label}", costs.compact_cost(run, recipe))
-        connect_run(workflow, node, run, recipe, seed)
+        if tedana := tedana_node(run, recipe, seed):
+            workflow.connect(tedana, "completed", node, "run")
+        else:
+            node.inputs.run = run
         compacted.append((node, "compact"))
     store = StoreConnectivity(scope=scope, recipes=recipes, sampling=sampling)
     join = step_node(store, "store", costs.store_cost(runs, recipes))

@@ -6,14 +6,12 @@ from nipype import Workflow
 
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.interfaces.cohort import DescribeCohort
-from pfmap.workflows.nodes import trivial_node
+from pfmap.workflows.nodes import single_step_wf, trivial_node
 
 
 def init_cohort_wf(
     stored: Sequence[StoredResult], expected: Sequence[str], analyses: Sequence[str]
 ) -> Workflow:
     """expected: the labels of the people who should have a result for each of `analyses`."""
-    workflow = Workflow("cohort")
     step = DescribeCohort(stored=stored, expected=expected, analyses=analyses)
-    workflow.add_nodes([trivial_node(step, "describe")])
-    return workflow
+    return single_step_wf("cohort", trivial_node(step, "describe"))

@@ -11,8 +11,7 @@ from pfmap.core.settings.connectivity import ConnectivitySettings
 from pfmap.interfaces.connectivity import Connectivity, GatherSets, GroupConnectivity
 from pfmap.workflows.costs.base import Cost, SeriesSize
 from pfmap.workflows.costs.connectivity import SETS_COST, connectivity_cost
-from pfmap.workflows.nodes import ports, same, step_node
-from pfmap.workflows.single_step import single_step_wf
+from pfmap.workflows.nodes import ports, same, single_step_wf, step_node
 
 
 def init_connectivity_wf(

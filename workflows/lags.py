@@ -8,8 +8,7 @@ from pfmap.core.settings.lags import LagsSettings
 from pfmap.interfaces.lags import GroupLags, Lags
 from pfmap.workflows.costs.base import Cost, SeriesSize
 from pfmap.workflows.costs.lags import lags_cost
-from pfmap.workflows.nodes import step_node
-from pfmap.workflows.single_step import single_step_wf
+from pfmap.workflows.nodes import single_step_wf, step_node
 
 
 def init_lags_wf(scope: Scope, settings: LagsSettings, size: SeriesSize, threads: int) -> Workflow:

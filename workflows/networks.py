@@ -9,15 +9,14 @@ from nipype import Workflow
 from pfmap.core.naming.overrides import Override
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.scope import Scope
+from pfmap.core.settings.declare import only
 from pfmap.core.settings.networks import NetworksSettings
-from pfmap.core.settings.subset import only
 from pfmap.core.templates.networks import TemplateSource
 from pfmap.interfaces.networks import GatherEvidence, MatchNetworks, NameSubnetworks
 from pfmap.interfaces.networks_group import CompareNetworks
 from pfmap.workflows.costs.base import SeriesSize
 from pfmap.workflows.costs.networks import evidence_cost, group_cost, matching_cost, naming_cost
-from pfmap.workflows.nodes import ports, same, step_node
-from pfmap.workflows.single_step import single_step_wf
+from pfmap.workflows.nodes import ports, same, single_step_wf, step_node
 
 
 @dataclass(frozen=True)

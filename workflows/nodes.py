@@ -1,4 +1,4 @@
-"""Making nodes that state what they cost."""
+"""Making nodes that state what they cost, and connecting them."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -71,3 +71,12 @@ def gather(workflow: Workflow, name: str, sources: Sequence[tuple[Node, str]]) -
         [(node, merge, [(field, f"in{i}")]) for i, (node, field) in enumerate(sources, 1)]
     )
     return merge
+
+
+def single_step_wf(name: str, node: Node, *inputs: str) -> Workflow:
+    """A workflow of `node` alone, which takes any `inputs` from an `inputnode`."""
+    workflow = Workflow(name)
+    workflow.add_nodes([node])
+    if inputs:
+        workflow.connect([(ports("inputnode", *inputs), node, same(*inputs))])
+    return workflow

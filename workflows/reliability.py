@@ -10,8 +10,7 @@ from pfmap.core.settings.graph import GraphSettings
 from pfmap.interfaces.reliability import CompareReliability, MapSubsamples, ScoreReliability
 from pfmap.workflows.costs.base import SeriesSize
 from pfmap.workflows.costs.reliability import group_cost, score_cost, subsamples_cost
-from pfmap.workflows.nodes import gather, ports, same, step_node
-from pfmap.workflows.single_step import single_step_wf
+from pfmap.workflows.nodes import gather, ports, same, single_step_wf, step_node
 
 
 def init_reliability_wf(

@@ -17,9 +17,8 @@ from pfmap.interfaces.tasks import FitTasks, GroupTasks, SummariseTasks
 from pfmap.workflows.costs.base import Cost, SeriesSize
 from pfmap.workflows.costs.rest import sampling_costs
 from pfmap.workflows.costs.tasks import SUMMARY_COST, fit_cost
-from pfmap.workflows.nodes import gather, ports, step_node
+from pfmap.workflows.nodes import gather, ports, single_step_wf, step_node
 from pfmap.workflows.rest import plan_node
-from pfmap.workflows.single_step import single_step_wf
 
 
 def init_tasks_wf(

@@ -1,6 +1,6 @@
 """Running tedana on the runs that lack its components."""
 
-from nipype import Node, Workflow
+from nipype import Node
 
 from pfmap.core.bold_files import BoldRun
 from pfmap.core.denoise.recipe import Recipe
@@ -16,11 +16,3 @@ def tedana_node(run: BoldRun, recipe: Recipe, seed: int) -> Node | None:
         return None
     cost = Cost(*tedana_cost(run.echoes))
     return step_node(Tedana(run=run, seed=seed), f"tedana_{run.label}", cost)
-
-
-def connect_run(workflow: Workflow, node: Node, run: BoldRun, recipe: Recipe, seed: int) -> None:
-    """Give `node` its input `run`, by way of tedana if the recipe lacks its components."""
-    if tedana := tedana_node(run, recipe, seed):
-        workflow.connect(tedana, "completed", node, "run")
-    else:
-        node.inputs.run = run

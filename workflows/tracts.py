@@ -8,8 +8,8 @@ from nipype import Node, Workflow
 from pfmap.core.diffusion_files import DiffusionFiles
 from pfmap.core.outputs.stored import StoredResult
 from pfmap.core.scope import Scope
+from pfmap.core.settings.declare import only
 from pfmap.core.settings.spectral import SpectralSettings
-from pfmap.core.settings.subset import only
 from pfmap.core.settings.tracts import TractsSettings
 from pfmap.interfaces.tracts.group import AverageTracts, ParcellateGroup
 from pfmap.interfaces.tracts.parcellate import CLUSTERING, ParcellateTracts

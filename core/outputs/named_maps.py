@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from pfmap.core.io.bids_names import sibling
-from pfmap.core.io.text import read_json
 from pfmap.core.outputs.derivatives import Derivatives, Metadata
-from pfmap.core.outputs.stored import StoredResult
+from pfmap.core.outputs.stored import StoredResult, read_sidecar
 from pfmap.core.parcellation import Parcellation
 
 
@@ -24,4 +22,4 @@ def write_named(
 
 def sidecar_of(result: StoredResult, key: str) -> dict[str, Any]:
     """What `write_named` recorded with `seg-<key>`."""
-    return read_json(sibling(result.find("dseg", ".dlabel.nii", seg=key), ".json"))
+    return read_sidecar(result.find("dseg", ".dlabel.nii", seg=key))

@@ -10,10 +10,9 @@ import pandas as pd
 from pfmap.core.arrays import Ints
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.grayordinates import Grayordinates
-from pfmap.core.io.bids_names import sibling, split_name
+from pfmap.core.io.bids_names import split_name
 from pfmap.core.io.cifti import open_cifti
-from pfmap.core.io.text import read_json
-from pfmap.core.outputs.stored import StoredResult
+from pfmap.core.outputs.stored import StoredResult, read_sidecar
 from pfmap.core.parcellate.atlas import Atlas
 from pfmap.core.parcellate.subregions import Reach, Targets
 from pfmap.core.stats.fingerprints import Fingerprints
@@ -75,7 +74,7 @@ class Connections:
 def chosen_parcellations(group: StoredResult) -> list[ParcelFile]:
     """The K-means or spectral maps of a group result, each at its chosen K."""
     paths = sorted(group.find_all("dseg", ".nii.gz"))
-    chosen = (path for path in paths if read_json(sibling(path, ".json")).get("Chosen"))
+    chosen = (path for path in paths if read_sidecar(path).get("Chosen"))
     return [ParcelFile(split_name(p)[0]["seg"], p, split_name(p)[0].get("space")) for p in chosen]
 
 
@@ -127,7 +126,7 @@ def method_map(result: StoredResult, k: int) -> MethodMap | None:
     """A result's map of the striatum, if it has one; for K-means, with about `k` clusters."""
     if result.analysis == "subnetworks":
         path = result.find("dseg", ".dlabel.nii", seg="subnetworks")
-        space = read_json(sibling(path, ".json")).get("VolumeSpace")
+        space = read_sidecar(path).get("VolumeSpace")
         return MethodMap((path,), space) if space else None
     if result.analysis == "tracts":
         found = result.find_all("dseg", ".nii.gz", seg="winner")

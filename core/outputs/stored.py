@@ -5,7 +5,7 @@ after its files. Files without a record are not results.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -110,7 +110,7 @@ class StoredResult:
             )
             mask = rest.find("mask", ".shape.gii", hemi=side)
             hemispheres[side] = Hemisphere(middle, inflated, sphere, read_metric(mask)[:, 0] > 0)
-        sidecar = read_json(sibling(mask, ".json"))
+        sidecar = read_sidecar(mask)
         return Anatomy(hemispheres, sidecar["Mesh"], sidecar["SurfaceSource"])
 
 
@@ -187,3 +187,20 @@ def revision(record: Path) -> int | None:
             return os.fstat(stream.fileno()).st_mtime_ns
     except FileNotFoundError:
         return None
+
+
+def stack_tables(results: Sequence[StoredResult], suffix: str, **entities: str) -> pd.DataFrame:
+    """Everyone's table of one kind, for those who have it, with a `participant_id` column."""
+    tables = [
+        read_output(path).assign(participant_id=result.scope.name)
+        for result in results
+        for path in result.find_all(suffix, ".tsv", **entities)
+    ]
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    names = {"subnetwork", "target", "task", "contrast"} & set(table)
+    return table.astype(dict.fromkeys(names, str))
+
+
+def read_sidecar(path: Path) -> dict[str, Any]:
+    """The JSON file beside one of our outputs."""
+    return read_json(sibling(path, ".json"))

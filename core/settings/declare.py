@@ -136,3 +136,8 @@ def section_options(section: str, declaration: type[Any]) -> Iterator[Option]:
             members = get_args(kind)
             kind, count = members[0], None if members[-1] is Ellipsis else len(members)
         yield Option(section, item.name, kind, count, item.default, **item.metadata)
+
+
+def only(settings: T, *names: str) -> T:
+    """A section with its defaults but for `names`, so that a step is rerun only for those."""
+    return type(settings)(**{name: getattr(settings, name) for name in names})
