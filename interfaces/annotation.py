@@ -48,17 +48,13 @@ class GroupAnnotation(Step):
     """Annotate where people's subnetworks overlap. `results` are the records that hold maps."""
 
     def compute(
-        self,
-        scope: Scope,
-        results: list[StoredResult],
-        database: NeurosynthFiles,
-        settings: AnnotationSettings,
+        self, results: list[StoredResult], database: NeurosynthFiles, settings: AnnotationSettings
     ) -> None:
         masks, colors = {}, {}
         for key in settings.maps:
             people = _stored_maps(results, key)
             masks[key], colors[key] = common_masks(people, template_anatomy(), settings.group_share)
-        _write_annotation(self.derivatives(scope), masks, colors, database, settings)
+        _write_annotation(self.derivatives(Scope()), masks, colors, database, settings)
 
 
 def _stored_maps(results: list[StoredResult], key: str) -> Iterator[tuple[Parcellation, Anatomy]]:

@@ -74,8 +74,8 @@ class Connectivity(Step):
 class GroupConnectivity(Step):
     """Mean connectivity, and paired tests between subnetworks."""
 
-    def compute(self, scope: Scope, results: list[StoredResult]) -> None:
-        out, compared = self.derivatives(scope), {}
+    def compute(self, results: list[StoredResult]) -> None:
+        out, compared = self.derivatives(Scope()), {}
         for key in SETS:
             table = stack_tables(results, "connectivity", seg=key)
             if table.empty or table["z"].isna().all():

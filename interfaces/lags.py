@@ -38,8 +38,8 @@ class Lags(Step):
 class GroupLags(Step):
     """ANOVA of the mean delays, with post-hoc tests."""
 
-    def compute(self, scope: Scope, results: list[StoredResult]) -> None:
-        out = self.derivatives(scope)
+    def compute(self, results: list[StoredResult]) -> None:
+        out = self.derivatives(Scope())
         compared, tested, anova = compare_lags(stack_tables(results, "means", desc="lag"))
         out.table(compared.means, "means", {"Units": "s"}, desc="lag")
         out.table(anova, "anova", desc="lag")

@@ -118,8 +118,8 @@ class SummariseTasks(Step):
 class GroupTasks(Step):
     """Mean activation, and paired tests between subnetworks."""
 
-    def compute(self, scope: Scope, results: list[StoredResult]) -> None:
-        out, compared = self.derivatives(scope), {}
+    def compute(self, results: list[StoredResult]) -> None:
+        out, compared = self.derivatives(Scope()), {}
         for key in SETS:
             if not (table := stack_tables(results, "means", seg=key, desc="activation")).empty:
                 compared[key] = found = compare_activation(table)

@@ -24,5 +24,5 @@ def init_annotation_group_wf(
     results: list[StoredResult], database: NeurosynthFiles, settings: AnnotationSettings
 ) -> Workflow:
     """Annotate where the maps in the participants' stored results overlap."""
-    step = GroupAnnotation(scope=Scope(), results=results, database=database, settings=settings)
+    step = GroupAnnotation(results=results, database=database, settings=settings)
     return single_step_wf("annotation", step_node(step, "compare", ANNOTATION_COST))

@@ -40,5 +40,5 @@ def init_connectivity_wf(
 
 def init_connectivity_group_wf(results: list[StoredResult]) -> Workflow:
     """Compare the subnetworks' connectivity across the participants' stored results."""
-    step = GroupConnectivity(scope=Scope(), results=results)
+    step = GroupConnectivity(results=results)
     return single_step_wf("connectivity", step_node(step, "compare", Cost()))

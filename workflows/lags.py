@@ -19,5 +19,5 @@ def init_lags_wf(scope: Scope, settings: LagsSettings, size: SeriesSize, threads
 
 def init_lags_group_wf(results: list[StoredResult]) -> Workflow:
     """Compare the mean delays across the participants' stored results."""
-    step = GroupLags(scope=Scope(), results=results)
+    step = GroupLags(results=results)
     return single_step_wf("lags", step_node(step, "compare", Cost()))

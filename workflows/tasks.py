@@ -58,5 +58,5 @@ def init_tasks_wf(
 
 def init_tasks_group_wf(results: Sequence[StoredResult]) -> Workflow:
     """Compare the subnetworks' activation across the participants' stored results."""
-    step = GroupTasks(scope=Scope(), results=list(results))
+    step = GroupTasks(results=list(results))
     return single_step_wf("tasks", step_node(step, "compare", Cost()))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pfmap.core.stats.anova import anova
 from pfmap.core.stats.fdr import fdr
-from pfmap.core.stats.paired import one_sample_tests, paired_tests
+from pfmap.core.stats.paired import by_person, one_sample_tests, paired_tests
 
 _TESTS = ["first", "second", "n", "difference", "t", "p"]
 
@@ -31,20 +31,10 @@ class ConnectivityComparison(NamedTuple):
     tests: dict[str, pd.DataFrame]
 
 
-def by_person(table: pd.DataFrame, columns: str | Sequence[str], value: str) -> pd.DataFrame:
-    """(people, `columns`) values, with the columns in order of appearance."""
-    return table.pivot_table(value, "participant_id", columns, sort=False)
-
-
 def group_means(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
     """For each combination of `keys`: n, mean, its test against zero (t, p, q) and sem."""
     wide = by_person(table, list(keys), value)
     return one_sample_tests(wide).assign(sem=wide.sem()).reset_index()
-
-
-def compare_columns(wide: pd.DataFrame) -> pd.DataFrame:
-    """Paired t-tests: first, second, n, difference, t, p, q."""
-    return paired_tests(wide).rename(columns={"mean": "difference"})
 
 
 def compare_subnetworks(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
@@ -52,7 +42,7 @@ def compare_subnetworks(table: pd.DataFrame, keys: Sequence[str], value: str) ->
     rows = [
         (*level, *test)
         for level, part in table.groupby(list(keys), sort=False)
-        for test in compare_columns(by_person(part, "subnetwork", value))[_TESTS].to_numpy()
+        for test in paired_tests(by_person(part, "subnetwork", value))[_TESTS].to_numpy()
     ]
     tests = pd.DataFrame(rows, columns=[*keys, *_TESTS])
     return tests.assign(q=fdr(tests["p"]))
@@ -69,7 +59,7 @@ def compare_lags(table: pd.DataFrame) -> tuple[Comparison, pd.DataFrame, pd.Data
     # A parent holds its own subnetworks' vertices, so it is not compared with them.
     apart = table[~table["name"].isin(table.loc[table["kind"] == "parent", "name"])]
     wide, means = by_person(apart, "name", "lag"), group_means(table, ["name"], "lag")
-    return Comparison(table, means, compare_columns(wide)), wide, anova(wide)
+    return Comparison(table, means, paired_tests(wide)), wide, anova(wide)
 
 
 def compare_connectivity(table: pd.DataFrame) -> ConnectivityComparison:

@@ -18,7 +18,7 @@ from pfmap.core.parcellate.overlap import overlap, winner
 from pfmap.core.parcellation import Parcellation
 from pfmap.core.settings.networks import NetworksSettings
 from pfmap.core.stats.fdr import fdr
-from pfmap.core.stats.paired import one_sample_tests, paired_tests
+from pfmap.core.stats.paired import by_person, one_sample_tests, paired_tests
 
 # The row of the measures that pools a person's corticostriatal subnetworks.
 POOLED = "all"
@@ -128,15 +128,11 @@ def _pooled(wide: pd.DataFrame) -> pd.Series:
     )
 
 
-def by_person(measures: pd.DataFrame, columns: str | list[str]) -> pd.DataFrame:
-    """Tidy `measures` as (people, columns)."""
-    return measures.pivot_table("value", "participant_id", columns, "mean", sort=False)
-
-
 def lobe_values(measures: pd.DataFrame, measure: str) -> pd.DataFrame:
     """(people, lobes) the pooled `share` or `connectivity` of the corticostriatal subnetworks."""
     pooled = measures[(measures["map"] == "striatal") & (measures["name"] == POOLED)]
-    values = by_person(pooled, "measure").reindex(columns=[f"{measure}_{lobe}" for lobe in LOBES])
+    columns = [f"{measure}_{lobe}" for lobe in LOBES]
+    values = by_person(pooled, "measure", "value").reindex(columns=columns)
     return values.set_axis(list(LOBES), axis=1)
 
 
@@ -144,17 +140,15 @@ def lobe_tests(measures: pd.DataFrame) -> pd.DataFrame:
     """Paired t-tests between lobes, of shares and of connectivity; `q` is over all of them."""
     parts = {name: paired_tests(lobe_values(measures, name)) for name in ("share", "connectivity")}
     tests = pd.concat(parts, names=["measure", None]).reset_index("measure")
-    tests = tests.rename(columns={"mean": "difference"}).reset_index(drop=True)
-    return tests.assign(q=fdr(tests["p"]))
+    return tests.assign(q=fdr(tests["p"])).reset_index(drop=True)
 
 
 def laterality_values(measures: pd.DataFrame, key: str) -> pd.DataFrame:
     """(people, (name, part)) the laterality of one map's subnetworks in cortex and striatum."""
     chosen = (measures["map"] == key) & measures["measure"].str.startswith("laterality_")
     rows = measures[chosen & (measures["name"] != NOISE)]
-    return by_person(
-        rows.assign(part=rows["measure"].str.removeprefix("laterality_")), ["name", "part"]
-    )
+    rows = rows.assign(part=rows["measure"].str.removeprefix("laterality_"))
+    return by_person(rows, ["name", "part"], "value")
 
 
 def laterality_tests(measures: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,5 @@
 """Task runs modelled on the two tasks of D'Andrea 2023."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -18,6 +16,8 @@ DRIVEN = {
 }
 _COLUMNS = ["onset", "duration", "trial_type"]
 _STEP = 0.05
+_TR = 2.2  # s
+_AMPLITUDE = 3.0  # peak response, in SDs of the spontaneous signal
 
 
 def block_events(seconds: float, rng: np.random.Generator) -> pd.DataFrame:
@@ -51,29 +51,17 @@ def evoked_response(events: pd.DataFrame, times: Floats) -> Floats:
 
 
 def simulate_task(
-    person: Person,
-    task: str,
-    *,
-    session: str | None = None,
-    run: int = 1,
-    frames: int = 200,
-    tr: float = 2.2,
-    amplitude: float = 3.0,
-    driven: Mapping[str, str] | None = None,
+    person: Person, task: str, *, session: str | None = None, run: int = 1, frames: int = 200
 ) -> tuple[Run, pd.DataFrame]:
-    """A run of the `motor` or the `mixed` task, and its events.
-
-    amplitude: peak response, in SDs of the spontaneous signal.
-    driven: the subnetwork that each condition drives, each at most once; default `DRIVEN`.
-    """
+    """A run of the `motor` or the `mixed` task, and its events."""
     rng = stream(person.seed, "events", task, str(session), str(run))
-    events = {"motor": block_events, "mixed": mixed_events}[task](frames * tr, rng)
-    times = np.arange(frames) * tr
+    events = {"motor": block_events, "mixed": mixed_events}[task](frames * _TR, rng)
+    times = np.arange(frames) * _TR
     evoked = {
-        name: amplitude * evoked_response(events[events["trial_type"] == condition], times)
-        for condition, name in (DRIVEN[task] if driven is None else driven).items()
+        name: _AMPLITUDE * evoked_response(events[events["trial_type"] == condition], times)
+        for condition, name in DRIVEN[task].items()
     }
     made = simulate_run(
-        person, session=session, task=task, run=run, frames=frames, tr=tr, evoked=evoked
+        person, session=session, task=task, run=run, frames=frames, tr=_TR, evoked=evoked
     )
     return made, events

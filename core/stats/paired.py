@@ -1,5 +1,6 @@
 """Tests across people, each of whom may lack some measures."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -27,9 +28,16 @@ def one_sample_tests(values: pd.DataFrame) -> pd.DataFrame:
 def paired_tests(values: pd.DataFrame) -> pd.DataFrame:
     """Paired t-tests between all columns of (people, measures).
 
-    Returns a row a pair: `first`, `second`, then `one_sample_tests` of first minus second.
+    Returns a row a pair: `first`, `second`, then `one_sample_tests` of first minus second, whose
+    mean is named `difference`.
     """
     pairs = list(combinations(values.columns, 2))
     differences = {i: values[a] - values[b] for i, (a, b) in enumerate(pairs)}
     tests = one_sample_tests(pd.DataFrame(differences, dtype=float))
+    tests = tests.rename(columns={"mean": "difference"})
     return pd.concat([pd.DataFrame(pairs, columns=["first", "second"]), tests], axis=1)
+
+
+def by_person(table: pd.DataFrame, columns: str | Sequence[str], value: str) -> pd.DataFrame:
+    """(people, `columns`) values of a long table, with the columns in order of appearance."""
+    return table.pivot_table(value, "participant_id", columns, sort=False)

@@ -45,7 +45,7 @@ def test_lags_say_where_events_were_sought_and_who_was_timed_against_less(nodes,
     table[:1].assign(lag=0.0).to_csv(path, sep="\t", index=False)
     path.with_suffix(".json").write_text('{"EventFramesOnly": true}')
     results = [first, replace(first, scope=Scope("02"), files=(path,))]
-    files = staged(GroupLags(scope=Scope(), results=results), tmp_path / "group")
+    files = staged(GroupLags(results=results), tmp_path / "group")
     assert [text[:21] for text in section(files)["warnings"]] == ["Not everyone has SCAN"]
     means = read_output(next(f for f in files if f.name.endswith("_means.tsv")))
     np.testing.assert_allclose(means["mean"], table["lag"] / [2, 1], atol=1e-5)
