@@ -9,10 +9,10 @@ from pfmap.core.bold_files import BoldRun
 from pfmap.core.characterise.task_maps import TaskMaps, mean_activation
 from pfmap.core.errors import InputError
 from pfmap.core.io.cifti import open_cifti
-from pfmap.core.io.work_files import load, save
+from pfmap.core.io.series import History, write_series
+from pfmap.core.io.work_files import load
 from pfmap.core.loading.task_runs import TaskRun, plan_tasks
 from pfmap.core.scope import Scope
-from pfmap.core.series import SampledRun
 from pfmap.core.settings.tasks import TasksSettings
 from pfmap.core.simulate.tasks import block_events, evoked_response
 from pfmap.core.templates.bundled import template_anatomy
@@ -45,7 +45,7 @@ def test_effects_are_in_percent_and_are_never_pooled_with_other_units(nodes, tmp
 
     def step(*series):
         sampled = [
-            save(SampledRun(nodes, np.float32(x), x.mean(axis=1)), tmp_path / f"run{i}")
+            write_series(tmp_path / f"run{i}.dtseries.nii", nodes, np.float32(x), History(tr=2.0))
             for i, x in enumerate(series)
         ]
         runs = [run] * len(series)
