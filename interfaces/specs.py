@@ -6,7 +6,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin
 
-from nipype.interfaces.base import Directory, File, TraitedSpec, isdefined, traits
+from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, isdefined, traits
 from nipype.interfaces.base.traits_extension import BasePath
 
 from pfmap.core.settings.declare import Option, section_options
@@ -30,10 +30,14 @@ class Inputs(TraitedSpec):  # type: ignore[misc]
             if not self.trait(name).nohash
         }
 
+    def sidecars(self) -> list[Path]:
+        """The files that are read, if they exist, because they lie beside an input."""
+        return []
+
     def get_hashval(self, hash_method: str | None = None) -> tuple[list[tuple[str, str]], str]:
         # Nipype's own hash would miss the files inside dataclasses, and the files' names.
         digests = [(name, fingerprint(value)) for name, value in self.values().items()]
-        return digests, fingerprint(digests)
+        return digests, fingerprint([digests, self.sidecars()])
 
 
 def _holds_files(trait: Any) -> bool:
@@ -106,9 +110,10 @@ def _setting_trait(option: Option) -> Any:
         metadata |= {"usedefault": True, "default_value": default}
     if option.count == 1:
         return _value_trait(option, **metadata)
-    lengths = {"minlen": option.count, "maxlen": option.count} if option.count else {}
-    default = metadata.pop("default_value", None)
-    return traits.CList(_value_trait(option), default, **lengths, **metadata)
+    each, default = _value_trait(option), metadata.pop("default_value", None)
+    if option.count:
+        return traits.CList(each, default, minlen=option.count, maxlen=option.count, **metadata)
+    return InputMultiObject(each, default, **metadata)
 
 
 def _value_trait(option: Option, default_value: object = None, **metadata: object) -> Any:

@@ -16,6 +16,7 @@ from pfmap.core.graph.strongest import strongest_connections
 from pfmap.core.graph.subnetworks import community_map, numbered_communities
 from pfmap.core.io.cifti import Cifti, label_maps_image, open_cifti
 from pfmap.core.io.graph import read_graph, write_graph
+from pfmap.core.io.series import read_history
 from pfmap.core.io.work_files import load
 from pfmap.core.loading.joining import read_joined, read_low_signal, read_map
 from pfmap.core.scope import Scope
@@ -62,7 +63,8 @@ class Correlate(Interface):
         runs = [open_cifti(path) for path in given["in_files"]]
         _check_runs(runs)
         nodes, anatomy = placed_nodes(given, runs[0])
-        self.warn(anatomy.warnings)
+        raw = [run.path.name for run in runs if (h := read_history(run)).tr and not h.denoised]
+        self.warn([*anatomy.warnings, *(f"{name} has not been denoised." for name in raw)])
         low = read_low_signal(given.get("signal", ()), nodes, given["low_signal"])
         excluded = np.zeros(len(nodes), bool) if low is None else low
         if "mask" in given:

@@ -37,8 +37,8 @@ from pfmap.workflows.nodes import (
 )
 from pfmap.workflows.tedana import tedana_node
 
-_BOTH = ("volume", "brain_mask", "segmentation", "keep_mask", "censor_mask", "repetition_time")
-_SAMPLING = (*_BOTH, "denoised", "smoothed", "space", "surface_space", "entities")
+_BOTH = ("brain_mask", "segmentation", "keep_mask", "censor_mask", "repetition_time")
+_SAMPLING = (*_BOTH, "volume", "denoised", "smoothed", "space", "surface_space", "entities")
 _DENOISING = (
     *_BOTH,
     "confounds",
@@ -94,7 +94,7 @@ def init_rest_wf(
                 (inputnode, sample, [(own["bold"], "in_file"), *((own[f], f) for f in _SAMPLING)]),
                 (inputnode, denoise, [(own[field], field) for field in _DENOISING]),
                 *((inputnode, node, same(*ANATOMY_INPUTS)) for node in (sample, denoise)),
-                (sample, denoise, [("out_file", "in_file"), ("mean", "mean")]),
+                (sample, denoise, [("out_file", "in_file"), *same("mean", "volume")]),
             ]
         )
     outputs = {"denoised": "out_file", "signal": "signal", "frames": "frames"}
@@ -177,7 +177,7 @@ def init_rest_stage(
             (records, report, [("out", "records")]),
             *((quality, node, [("out", "quality")]) for node in (join, describe)),
             (rest, join, [("outputnode.denoised", "denoised"), ("outputnode.signal", "signal")]),
-            (join, describe, same("series", "low")),
+            (join, describe, same("series", "low", "digest")),
             (join, outputnode, same("joined", "usable", "series")),
         ]
     )

@@ -17,6 +17,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 from pfmap.bids_app.execution.job_files import JobFiles, run_job
@@ -65,6 +66,17 @@ def call(words: Sequence[str], text: str = "") -> str:
     return done.stdout
 
 
+def option_values(words: Sequence[str], *flags: str) -> list[str]:
+    """The values that a command's words give to these flags: after `=`, attached, or next."""
+    values = []
+    for word, following in pairwise([*words, ""]):
+        for flag in flags:
+            start = f"{flag}=" if flag.startswith("--") else flag
+            if word == flag or word.startswith(start):
+                values.append(following if word == flag else word.removeprefix(start))
+    return values
+
+
 class ClusterPlugin(Plugin):
     """A job has ended when it leaves its outcome, or has been off the queue too long without.
 
@@ -77,6 +89,7 @@ class ClusterPlugin(Plugin):
     queue: str
     search: str
     cancel: str
+    name_flags: tuple[str, ...] = ("-N",)
     # Patterns: of the answer to a submission, and of states that are listed but will never run.
     job_id: str
     ended: str
@@ -146,7 +159,7 @@ class ClusterPlugin(Plugin):
         command = [*self.command(name, files.path("log"), *needs), *options]
         script = files.script(self.execution, not self.log_argument(files.path("log")))
         write_text(files.path("sh"), f"{script}# Submitted with: {shlex.join(command)!r}\n")
-        self._known.add(job := self._send(name, command, script))
+        self._known.add(job := self._send(command, script))
         with suppress(OSError), (files.folder / _SUBMITTED).open("a") as stream:
             print(job, file=stream)
         return job
@@ -164,9 +177,10 @@ class ClusterPlugin(Plugin):
         log.info("%s: job %s", node.label, job.partition(";")[0])
         return job
 
-    def _send(self, name: str, command: Sequence[str], script: str) -> str:
+    def _send(self, command: Sequence[str], script: str) -> str:
         """A submission that failed may yet have been accepted, so it is sought before the next."""
-        errors = []
+        # The user's own arguments may have named it otherwise.
+        errors, name = [], option_values(command, *self.name_flags)[-1]
         if not self._known:
             with suppress(SchedulerError):
                 self._known.update(self.states(self.queue, self.clusters))

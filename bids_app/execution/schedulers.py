@@ -11,7 +11,7 @@ from typing import Any
 
 from nipype.pipeline.plugins import LSFPlugin, PBSPlugin, SGEPlugin, SLURMPlugin
 
-from pfmap.bids_app.execution.cluster import ClusterPlugin, SchedulerError, call
+from pfmap.bids_app.execution.cluster import ClusterPlugin, SchedulerError, call, option_values
 from pfmap.bids_app.plugin_options import Execution
 from pfmap.interfaces.failure import Failure
 
@@ -24,19 +24,21 @@ class SLURM(ClusterPlugin, SLURMPlugin):  # type: ignore[misc]
     queue = f"squeue --noheader --all --user={os.getuid()} --Format=JobID,StateCompact"
     cancel, job_id = "scancel", r"^(\d+)(;\S+)?$"
     state_column, ended = 1, "CD|CA|F|TO|OOM"
+    name_flags = ("-J", "--job-name")
 
     def __init__(self, execution: Execution, stop: Sequence[signal.Signals] = ()) -> None:
         super().__init__(execution, stop)
         directives = re.findall(r"^#SBATCH([^#\n]*)", execution.template, re.MULTILINE)
-        options = " ".join(["", *directives, execution.submit_args])
-        if re.search(r"\s--mem-per-[cg]", options):
+        words = [word.strip("'\"") for line in directives for word in line.split()]
+        words += shlex.split(f"{execution.resources} {execution.submit_args}")
+        if option_values(words, "--mem-per-cpu", "--mem-per-gpu"):
             # Slurm rejects a job that asks for memory in two ways.
             self.resources = self.resources.replace(" --mem={mb}M", "")
         if execution.jobid_re:
             # As in Nipype, it describes sbatch's answer in words.
             self.submit, self.job_id = self.submit.replace(" --parsable", ""), execution.jobid_re
         chosen = [os.environ.get(f"{prefix}_CLUSTERS") for prefix in ("SBATCH", "SLURM")]
-        chosen += re.findall(r"""\s(?:-M\s*|--clusters?[=\s]+)["']?([\w,.-]+)""", options)
+        chosen += option_values(words, "-M", "--cluster", "--clusters")
         self.clusters = next(filter(None, reversed(chosen)), "").split(",")
 
     def log_argument(self, log: Path) -> str:
@@ -51,7 +53,7 @@ class SLURM(ClusterPlugin, SLURMPlugin):  # type: ignore[misc]
     def named(self, name: str) -> set[str]:
         if "all" in self.clusters:
             raise SchedulerError("With --clusters=all, look whether it is queued all the same.")
-        return set(self.states(f"{self.queue} --name={name}", self.clusters))
+        return set(self.states(f"{self.queue} --name={shlex.quote(name)}", self.clusters))
 
 
 class _SGEPlugin(SGEPlugin):  # type: ignore[misc]
@@ -111,6 +113,7 @@ class LSF(ClusterPlugin, LSFPlugin):  # type: ignore[misc]
     queue, search = "bjobs -w", "bjobs -w -J"
     cancel, job_id = "bkill", r"^Job <(\d+)>"
     state_column, ended = 2, "DONE|EXIT"
+    name_flags = ("-J",)
 
 
 SCHEDULERS: dict[str, type[ClusterPlugin]] = {

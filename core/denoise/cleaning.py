@@ -91,6 +91,7 @@ class Denoiser:
             notes=(*notes, *self.notes),
             sources=self._design.sources,
             departures=self.notes,
+            as_supplied=self.recipe.regressors is None,
         )
 
     def apply(self, values: Floats) -> Floats:

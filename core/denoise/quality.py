@@ -22,6 +22,7 @@ class RunQuality:
     left_out: the reason, if it is. notes: regressors that could not be had, and other warnings.
     sources: where each tissue's regressors came from, `volume` or `confounds table`.
     departures: those of the notes that say where the preset could not be followed.
+    as_supplied: the preset regresses nothing.
     """
 
     label: str
@@ -39,6 +40,7 @@ class RunQuality:
     notes: tuple[str, ...]
     sources: Mapping[str, str] = field(default_factory=dict)
     departures: tuple[str, ...] = ()
+    as_supplied: bool = False
 
     @property
     def minutes(self) -> float:

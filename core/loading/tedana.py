@@ -1,6 +1,5 @@
 """Running tedana, which is an optional extra."""
 
-import math
 import re
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
@@ -8,7 +7,6 @@ from pathlib import Path
 
 from pfmap.core.bold_files import BoldRun
 from pfmap.core.errors import InputError, Problem
-from pfmap.core.io.nifti import open_volume
 from pfmap.core.io.text import numeric, read_table
 
 _BOLD_LIKE = 3
@@ -17,11 +15,6 @@ MIXING = "desc-ICA_mixing.tsv"
 METRICS = "desc-tedana_metrics.tsv"
 # Earlier releases take echo times in milliseconds only.
 OLDEST_TEDANA = 26
-# For each voxel of each volume: a third more than tedana 26 was measured to need.
-_BYTES_IN_BRAIN, _BYTES_IN_GRID = 32, 3.5
-_BRAIN_SHARE = 0.4
-# Allows for ICA starting again a few times.
-_MINUTES_PER_GB = 1.5
 
 
 def tedana_version() -> str | None:
@@ -36,16 +29,6 @@ def echo_mask(echo: Path) -> Path:
     """Where fMRIPrep puts the brain mask of its echoes. Without one, tedana makes its own."""
     run = re.sub(r"_(echo|part)-[^_]+", "", echo.name.split("_desc-")[0])
     return echo.with_name(f"{run}_desc-brain_mask.nii.gz")
-
-
-def tedana_cost(echoes: Sequence[tuple[Path, float]]) -> tuple[float, float]:
-    """The GiB of data and the processor minutes that `run_tedana` needs for these echoes."""
-    first = open_volume(echoes[0][0])
-    grid, mask = math.prod(first.shape), echo_mask(first.path)
-    brain = int((open_volume(mask).read() > 0).sum()) if mask.is_file() else _BRAIN_SHARE * grid
-    volumes = len(echoes) * first.n_frames
-    gb = volumes * (_BYTES_IN_BRAIN * brain + _BYTES_IN_GRID * grid) / 2**30
-    return gb, _MINUTES_PER_GB * gb
 
 
 def run_tedana(

@@ -5,7 +5,14 @@ import json
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+import numpy as np
+
+from pfmap.core.arrays import Floats
+
 _BLOCKS, _BLOCK_BYTES = 64, 1 << 16
+# The key under which a sidecar stands for a series that is handed on, but not published.
+SERIES_DIGEST = "SeriesDigest"
+_ROW_STEP = 16
 
 
 def is_data(name: Path) -> bool:
@@ -22,6 +29,11 @@ def file_digest(path: Path) -> str:
     """Of a whole file."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def series_digest(values: Floats) -> str:
+    """Of evenly spaced rows of (nodes, frames) values, which any change to a run reaches."""
+    return hashlib.sha256(np.ascontiguousarray(values[::_ROW_STEP]).data).hexdigest()[:32]
 
 
 def sidecar_digest(path: Path, ignore: Collection[str]) -> str | None:

@@ -13,7 +13,14 @@ from typing import Any
 
 from pfmap.core.errors import InputError, Problem
 from pfmap.core.io.atomic import replacing, write_json
-from pfmap.core.outputs.content import digest, file_digest, input_digest, is_data, sidecar_digest
+from pfmap.core.outputs.content import (
+    SERIES_DIGEST,
+    digest,
+    file_digest,
+    input_digest,
+    is_data,
+    sidecar_digest,
+)
 from pfmap.core.outputs.stored import (
     FIRST_METHOD,
     FORMAT_VERSION,
@@ -166,15 +173,18 @@ def _identify(
     inputs = known or input_digest(provenance.inputs)
     data, stamp = set(filter(is_data, copies)), _stamp(provenance)
     recipe = _recipe(provenance, provenance.unrecorded)
+    # The first release kept no digest of its inputs or series, but its carpet plots show them.
+    first = earlier is not None and earlier.input_digest is None
+    redrawn = any(file.suffix == ".png" for file in changed)
+    ignored = {*stamp, SERIES_DIGEST} if first else stamp
     if (
         earlier
-        # The first release kept no digest of its inputs.
-        and earlier.input_digest in (None, inputs)
+        and (not redrawn if first else earlier.input_digest == inputs)
         and _recipe(earlier, provenance.unrecorded) == recipe
         and set(filter(is_data, earlier.files)) == data
         and all(
             file.suffix == ".json"
-            and sidecar_digest(file, stamp) == sidecar_digest(copies[file], stamp)
+            and sidecar_digest(file, ignored) == sidecar_digest(copies[file], ignored)
             for file in data.intersection(changed)
         )
     ):

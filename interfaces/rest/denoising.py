@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from pfmap.core.bold_files import BoldRun, BoldVolume, MotionFile
+from pfmap.core.bold_files import BoldRun, MotionFile
 from pfmap.core.denoise.quality import RunQuality
 from pfmap.core.denoise.recipe import Recipe, recipe_for
 from pfmap.core.errors import InputError, Problem
@@ -24,7 +24,13 @@ from pfmap.core.outputs.derivatives import write_table
 from pfmap.core.series import SampledRun
 from pfmap.core.settings.denoise import RUN_SETTINGS, DenoiseSettings
 from pfmap.interfaces.base import Interface
-from pfmap.interfaces.rest.runs import RunInputs, given_frame_mask, given_timing, name_says_denoised
+from pfmap.interfaces.rest.runs import (
+    RunInputs,
+    given_frame_mask,
+    given_timing,
+    given_volume,
+    name_says_denoised,
+)
 from pfmap.interfaces.rest.surfaces import internal_output, placed_nodes
 from pfmap.interfaces.specs import settings_spec
 
@@ -98,11 +104,7 @@ class Denoise(Interface):
 def _given_run(given: Mapping[str, Any], series: Cifti, history: History) -> BoldRun:
     known = {"repetition_time": history.tr} if history.tr else {}
     tr, notes = given_timing({**known, **given}, series.path, series.step)
-    volume, sidecar = None, given.get("confounds_sidecar")
-    if "volume" in given:
-        labels = given.get("segmentation")
-        rigid = given.get("from_fsnative") if labels and labels.suffix == ".mgz" else None
-        volume = BoldVolume(given["volume"], "", given.get("brain_mask"), labels, rigid)
+    sidecar = given.get("confounds_sidecar")
     if "confounds" in given and not sidecar and sibling(given["confounds"], ".json").exists():
         sidecar = sibling(given["confounds"], ".json")
     return BoldRun(
@@ -111,7 +113,7 @@ def _given_run(given: Mapping[str, Any], series: Cifti, history: History) -> Bol
         tr,
         series.n_maps,
         cifti=series.path,
-        volume=volume,
+        volume=given_volume(given, given.get("volume"), ""),
         confounds=given.get("confounds"),
         confounds_sidecar=sidecar,
         frame_mask=given_frame_mask(given),

@@ -21,6 +21,7 @@ from pfmap.core.io.work_files import load
 from pfmap.core.loading.joining import read_joined, read_low_signal
 from pfmap.core.loading.low_signal_mask import read_low_signal_mask
 from pfmap.core.loading.sampling import SamplingPlan
+from pfmap.core.outputs.content import SERIES_DIGEST, series_digest
 from pfmap.core.outputs.derivatives import Derivatives, cifti_entities
 from pfmap.core.scope import Scope
 from pfmap.core.series import RestSeries
@@ -39,6 +40,7 @@ class JoinRuns(Step):
         usable: Path  # a dscalar
         series: Path  # both, as a RestSeries
         low: Path  # [the low-signal mask, or None if it cannot be known]
+        digest: str
 
     def compute(
         self,
@@ -73,6 +75,7 @@ class JoinRuns(Step):
             "usable": self.folder / "usable.dscalar.nii",
             "series": self.save("series", rest),
             "low": self.save("low", [low]),
+            "digest": series_digest(values),
         }
 
 
@@ -84,6 +87,7 @@ class DescribeRest(Step):
         scope: Scope,
         series: Path,
         low: Path,
+        digest: str,
         quality: Sequence[Path],
         anatomy: Path,
         runs: Sequence[BoldRun],
@@ -98,7 +102,8 @@ class DescribeRest(Step):
         _write_surfaces(self.derivatives(scope, "anat"), surfaces)
         out = self.derivatives(scope)
         out.table(run_table(qualities), "quality", desc="runs")
-        out.scalars(rest.nodes, rest.usable, ["usable"], "mask", {"Type": "ROI"}, desc="usable")
+        about = {"Type": "ROI", SERIES_DIGEST: digest}
+        out.scalars(rest.nodes, rest.usable, ["usable"], "mask", about, desc="usable")
         (dropout,) = load(low, list)
         write_section(out, quality_section(rest, dropout, qualities, recipes, surfaces))
         used = [(run, q) for run, q in zip(runs, qualities, strict=True) if not q.left_out]

@@ -6,11 +6,13 @@ from typing import Any
 
 from nipype.interfaces.base import File, traits
 
-from pfmap.core.bold_files import BoldRun, FrameMask
+from pfmap.core.bold_files import BoldRun, BoldVolume, FrameMask
+from pfmap.core.errors import InputError, Problem
 from pfmap.core.io.bids_names import sibling, split_name
 from pfmap.core.io.text import read_json
 from pfmap.core.loading.runs import says_denoised
 from pfmap.core.loading.timing import LONGEST, SHORTEST, repetition_time, stated_time
+from pfmap.interfaces.hashing import files_in
 from pfmap.interfaces.rest.surfaces import SurfaceInputs
 from pfmap.interfaces.specs import FiniteRange
 
@@ -20,8 +22,8 @@ class RunInputs(SurfaceInputs):
 
     volume = File(
         exists=True,
-        desc="The run as a 4D volume, where in_file is not: for the subcortex beside GIFTI, and "
-        "for the tissues' signals.",
+        desc="The run as a 4D volume, from which Denoise takes the tissues' signals, and "
+        "SampleSurface the subcortex if in_file is GIFTI.",
     )
     brain_mask = File(exists=True, desc="The brain mask of that volume.")
     segmentation = File(exists=True, desc="An aseg or aparc+aseg in that volume's space.")
@@ -31,6 +33,11 @@ class RunInputs(SurfaceInputs):
         SHORTEST, LONGEST, desc="Seconds; by default from in_file's sidecar, else its header."
     )
     denoised = traits.Bool(desc="It is denoised already; by default as its desc entity says.")
+
+    def sidecars(self) -> list[Path]:
+        given = self.values()
+        tables = files_in([given.get("in_file"), given.get("confounds")])
+        return [sibling(path, ".json") for path in tables]
 
 
 def run_inputs(run: BoldRun) -> dict[str, object]:
@@ -55,6 +62,16 @@ def run_inputs(run: BoldRun) -> dict[str, object]:
         "motion_format": run.motion and run.motion.format,
         "component_files": list(run.components) or None,
     }
+
+
+def given_volume(given: Mapping[str, Any], image: Path | None, space: str) -> BoldVolume | None:
+    """`image` with its mask and segmentation, which are refused without one."""
+    mask, labels = given.get("brain_mask"), given.get("segmentation")
+    if image is None and (unused := mask or labels):
+        remedy = "Give the run's 4D image as volume, or leave this file out."
+        raise InputError(Problem(unused, "the volume that it belongs to", "none", remedy))
+    rigid = given.get("from_fsnative") if labels and labels.suffix == ".mgz" else None
+    return BoldVolume(image, space, mask, labels, rigid) if image else None
 
 
 def given_frame_mask(given: Mapping[str, Any]) -> FrameMask | None:

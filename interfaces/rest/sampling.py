@@ -7,9 +7,9 @@ from typing import Any, TypedDict
 
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from pfmap.core.bold_files import BoldRun, BoldVolume
+from pfmap.core.bold_files import BoldRun
 from pfmap.core.errors import InputError, Problem
-from pfmap.core.io.bids_names import sibling, split_name
+from pfmap.core.io.bids_names import split_name
 from pfmap.core.io.cifti import scalar_image
 from pfmap.core.io.frames import with_frame_mask
 from pfmap.core.io.series import History, write_series
@@ -31,7 +31,13 @@ from pfmap.core.settings.surface import SurfaceSettings
 from pfmap.core.surface.mesh import Anatomy
 from pfmap.core.surface.record import SamplingRecord
 from pfmap.interfaces.base import Interface, Step
-from pfmap.interfaces.rest.runs import RunInputs, given_frame_mask, given_timing, name_says_denoised
+from pfmap.interfaces.rest.runs import (
+    RunInputs,
+    given_frame_mask,
+    given_timing,
+    given_volume,
+    name_says_denoised,
+)
 from pfmap.interfaces.rest.surfaces import given_anatomy, given_resources, internal_output
 from pfmap.interfaces.specs import settings_spec
 from pfmap.reports.section import write_section
@@ -70,6 +76,7 @@ class SampleSurface(Interface):
     class output_spec(TraitedSpec):  # type: ignore[misc]
         out_file = File(desc="The dtseries, smoothed. Nodes without signal are zero.")
         mean = File(desc="A dscalar of each node's mean before smoothing.")
+        volume = File(desc="The run's 4D volume as it was given, if it has one: for Denoise.")
         record = File(desc="Internal: what the report says of the run.")
 
     def produce(self) -> dict[str, Path]:
@@ -92,6 +99,7 @@ class SampleSurface(Interface):
         return {
             "out_file": write_series(series, sampled.nodes, sampled.values, history),
             "mean": mean,
+            **({"volume": run.volume.bold} if run.volume else {}),
             **internal_output(self, "record", record),
         }
 
@@ -113,7 +121,7 @@ def _space(given: Mapping[str, Any], name: str, image: Path) -> str:
 
 def _given_run(given: Mapping[str, Any], density: str) -> BoldRun:
     first, *others = series = given["in_file"]
-    is_gifti = [path.suffix == ".gii" for path in series]
+    is_gifti = [path.suffix.lower() == ".gii" for path in series]
     if is_gifti not in ([False], [True, True]):
         expected, found = "one volume, one dtseries or two GIFTI files", f"{len(series)} files"
         remedy = "Give one run, with the left hemisphere first."
@@ -127,15 +135,15 @@ def _given_run(given: Mapping[str, Any], density: str) -> BoldRun:
     if others:
         sides, mesh = {"L": first, "R": others[0]}, _space(given, "surface_space", first)
         run = replace(run, kind="gifti", gifti=sides, surface_space=mesh)
-    elif sibling(first, ".dtseries.nii") == first:
-        space, image = given.get("space", "MNI152NLin6Asym"), None
+    elif first.name.lower().endswith(".dtseries.nii"):
+        space = given.get("space", "MNI152NLin6Asym")
         run = replace(run, kind="cifti", cifti=first, surface_space="fsLR", cifti_space=space)
     else:
         image = first
-    if image:
-        tissues = given.get("brain_mask"), given.get("segmentation")
-        run = replace(run, volume=BoldVolume(image, _space(given, "space", image), *tissues))
-    run, step = with_headers(run, density)
+    volume = given_volume(
+        given, image, _space(given, "space", image) if image and not run.cifti else ""
+    )
+    run, step = with_headers(replace(run, volume=volume), density)
     tr, notes = given_timing(given, first, step)
     run = replace(
         run,

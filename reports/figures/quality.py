@@ -108,7 +108,7 @@ def plot_carpets(run: RunQuality) -> Figure:
     carpets = {"Before denoising": run.before}
     if run.after is not None:
         carpets["After denoising"] = run.after
-        if run.preset == "none":
+        if run.as_supplied:
             carpets = {"As supplied: pfmap did not denoise this run": run.after}
     key = make_key(carpets.values(), unit="Signal (z)", cmap="gray", limits=(-_CARPET_Z, _CARPET_Z))
     assert isinstance(key, ScalarKey)

@@ -100,7 +100,7 @@ def test_the_example_settings_and_plugin_file_take_effect(tmp_path):
 @each_page
 def test_flags_exist(page):
     known = {flag for parser in PARSERS.values() for flag in parser._option_string_actions}
-    known.add("--mem-per-cpu")  # Slurm's, though it begins like one of ours
+    known |= {"--mem-per-cpu", "--mem-per-gpu"}  # Slurm's, though they begin like one of ours
     # Other programs' flags are told from ours by their first word.
     starts = tuple({match[0] for flag in known if (match := re.match(r"--\w+-", flag))})
     flags = re.findall(r"(?<![\w-])--[a-z][\w-]*\w(?![\w-])", " ".join(quoted(page)))

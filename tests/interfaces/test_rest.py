@@ -6,6 +6,7 @@ import nibabel as nb
 import numpy as np
 import pandas as pd
 import pytest
+from nipype import Node
 from traits.api import TraitError
 
 from pfmap.core import InputError, denoise_series, read_cifti
@@ -17,7 +18,7 @@ from pfmap.core.loading.surfaces import find_resources, load_anatomy
 from pfmap.core.series import RestSeries
 from pfmap.core.settings.surface import SurfaceSettings
 from pfmap.core.simulate.study import simulate_study
-from pfmap.interfaces import Denoise, SampleSurface
+from pfmap.interfaces import Correlate, Denoise, SampleSurface
 from pfmap.interfaces.rest.joining import JoinRuns
 
 
@@ -122,6 +123,7 @@ def test_what_a_run_lacks_is_named(study, tmp_path):
         (SampleSurface(in_file=[bold, bold]), "one volume, one dtseries or two GIFTI"),
         (SampleSurface(in_file=bold, **swapped), "left, then right"),
         (SampleSurface(in_file=bold, pial=pair(study, "pial")), "or white and pial"),
+        (Denoise(in_file=bold, confounds=table, brain_mask=volume), "the volume that it belongs"),
         (Denoise(in_file=bold), "motion parameters"),
         (Denoise(in_file=untimed, confounds=table), "a repetition time"),
         (Denoise(in_file=bold, confounds=table, preset="multiecho"), "tedana's mixing"),
@@ -130,6 +132,14 @@ def test_what_a_run_lacks_is_named(study, tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             step.run()
+
+
+def test_a_node_runs_again_when_a_sidecar_changes_whatever_the_names_case(study, tmp_path):
+    (bold := tmp_path / "REST.DTSERIES.NII").symlink_to(one(study, "*.dtseries.nii"))
+    for tr in (2.0, 0.75):
+        (tmp_path / "REST.json").write_text(f'{{"RepetitionTime": {tr}}}')
+        node = Node(SampleSurface(in_file=bold, sigma=0), "sample", base_dir=str(tmp_path))
+        assert nb.load(node.run().outputs.out_file).header.get_axis(0).step == tr
 
 
 def test_voxels_in_t1w_space_are_never_measured_against_the_template(study):
@@ -151,6 +161,8 @@ def test_what_the_report_would_say_is_logged(study, caplog):
         sampled = SampleSurface(in_file=bold).run().outputs.out_file
         step = Denoise(in_file=sampled, confounds=table, min_frames=500, skip_unusable=True)
         outputs = step.run().outputs
+        Correlate(in_files=sampled).run()
+    assert "has not been denoised" in caplog.text
     assert "No surfaces of this participant" in caplog.text and "was left out" in caplog.text
     assert not outputs.out_file and not pd.read_csv(outputs.frames, sep="\t")["kept"].any()
 

@@ -268,3 +268,7 @@ def test_importing_them_leaves_the_environment_alone():
     # This process has imported what sets these.
     clean = {name: value for name, value in os.environ.items() if not name.startswith("KMP_")}
     assert subprocess.check_output([sys.executable, "-c", code], env=clean, text=True) == "True\n"
+
+
+def test_one_name_stands_for_a_list_of_one():
+    assert Track(seeds="putamen").inputs.seeds == ["putamen"]

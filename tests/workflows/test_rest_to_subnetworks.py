@@ -1,6 +1,7 @@
 """The interfaces by hand, the builders and the command are three ways to the same map."""
 
 import json
+from dataclasses import replace
 
 import nibabel as nb
 import numpy as np
@@ -89,7 +90,7 @@ def test_the_builders_under_nipypes_own_multiproc(native, tmp_path):
     root, surfaces, expected = native
     rest, subnetworks = init_rest_wf(2, density="3k"), init_subnetworks_wf(trials=1)
     files = run_files(root)
-    rest.inputs.inputnode.trait_set(**files, volume=files["bold"], **surfaces)
+    rest.inputs.inputnode.trait_set(**files, **surfaces)
     subnetworks.inputs.inputnode.trait_set(**surfaces)
     workflow = Workflow("own", base_dir=str(tmp_path))
     for field in ("denoised", "signal"):
@@ -119,6 +120,9 @@ def test_adding_a_run_does_not_sample_the_others_again(tmp_path):
         series_image(own, rng.normal(size=(len(own), 60)), 2.0).to_filename(path)
         return BoldRun({"run": number}, "cifti", 2.0, 60, len(own), path, denoised=True)
 
+    def digest():
+        return json.loads(next(tmp_path.rglob("*usable_mask.json")).read_text())["SeriesDigest"]
+
     def execute(runs):
         files, surface = find_resources(AnatomyFiles(), runs[0], None), SurfaceSettings(sigma=0)
         stage = init_rest_stage(Scope("01"), runs, files, surface, DenoiseSettings(), 0, 1)
@@ -128,7 +132,8 @@ def test_adding_a_run_does_not_sample_the_others_again(tmp_path):
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*_sampled.dtseries.nii")}
 
     runs = [cifti_run("1", nodes), cifti_run("2", nodes[3:])]
-    before, after = execute(runs[:1]), execute(runs)
+    before, digests = execute(runs[:1]), {digest()}
+    after = execute(runs)
     assert len(after) == 2 and before.items() < after.items()
     first = nb.load(next(iter(before))).get_fdata()
     np.testing.assert_array_equal(first, nb.load(runs[0].cifti).get_fdata())
@@ -138,6 +143,10 @@ def test_adding_a_run_does_not_sample_the_others_again(tmp_path):
         ["run-2", "fsLR-3k", 0, 3, 0, 0],
     ]
     assert "smoothed" not in section["methods"]
+    # The same files in other roles are another series, which its record must show.
+    digests.add(digest())
+    execute([replace(a, cifti=b.cifti) for a, b in zip(runs, runs[::-1], strict=True)])
+    assert len(digests | {digest()}) == 3
 
 
 @pytest.mark.parametrize(("method", "fits"), [("collapsed", True), ("plain", False)])

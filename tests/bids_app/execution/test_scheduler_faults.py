@@ -79,6 +79,7 @@ def test_a_job_that_is_given_up_is_cancelled(toy, mock):
     ("arguments", "expected"),
     [
         ({"submit_args": "--mem-per-cpu=4G"}, ["--mem-per-cpu=4G"]),
+        ({"submit_args": "'--mem-per-cpu=4G'"}, ["--mem-per-cpu=4G"]),
         ({"submit_args": "-p gpu --mem-per-gpu 4G"}, ["--mem-per-gpu"]),
         ({"template": "#!/bin/sh\n#SBATCH --mem-per-cpu=4G"}, []),
         ({"template": "##SBATCH --mem-per-cpu=4G"}, ["--mem=1024M"]),
@@ -107,6 +108,21 @@ def test_a_submission_that_timed_out_but_was_accepted_is_not_sent_again(mock, tm
     calls = mock(**{send: TIMED_OUT, search: f"[ ! -e accepted ] || echo '{answer}'"})
     assert submit(plugin, tmp_path) == "71"
     assert len(calls(send)) == 1 and calls(search)[-1].endswith("sub_01.add")
+
+
+@pytest.mark.parametrize(
+    ("plugin", "words"),
+    [
+        ("SLURM", "--job-name=mine"),
+        ("SLURM", "-N 1 -Jmine"),
+        ("SGE", "-N mine"),
+        ("LSF", "-J mine"),
+    ],
+)
+def test_a_job_is_sought_under_the_name_that_the_user_gave_it(mock, tmp_path, plugin, words):
+    send, search, answer = SEARCHES[plugin]
+    calls = mock(**{send: TIMED_OUT, search: f"case \"$*\" in *mine) echo '{answer}';; esac"})
+    assert submit(plugin, tmp_path, submit_args=words) == "71" and len(calls(send)) == 1
 
 
 def test_a_submission_that_hangs_is_sought_on_its_cluster(mock, tmp_path, monkeypatch):

@@ -9,7 +9,8 @@ from pfmap.bids_app.inputs.multiecho import with_tedana_outputs
 from pfmap.core.bold_files import BoldRun
 from pfmap.core.errors import InputError
 from pfmap.core.loading import tedana
-from pfmap.core.loading.tedana import check_multiecho, doubtful_rejections, echo_mask, tedana_cost
+from pfmap.core.loading.tedana import check_multiecho, doubtful_rejections, echo_mask
+from pfmap.workflows.costs.tedana import tedana_cost
 
 RUNS = [BoldRun({"task": "rest", "run": n}, "cifti", 2, 100, cifti=Path("x")) for n in "12"]
 

@@ -20,11 +20,11 @@ ALL = {"sub-01_rest", "sub-01_lags", "group_lags"}
 NEW_KEYS = ("MethodVersion", "MethodVersionsUpstream", "PlanFingerprint", "InputDigest")
 
 
-def put(root, provenance, table="1", sidecar="{}", figure="a"):
+def put(root, provenance, table="1", sidecar="{}", figure="a", carpet="a"):
     name = f"{provenance.scope.prefix}_{provenance.analysis}"
     files = {f"func/{name}.tsv": table, f"func/{name}.json": sidecar, f"figures/{name}.svg": figure}
     with tempfile.TemporaryDirectory() as staged:
-        for file, text in files.items():
+        for file, text in (files | {f"figures/{name}.png": carpet}).items():
             path = Path(staged, provenance.scope.name, file)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text)
@@ -103,6 +103,13 @@ def test_other_content_sets_aside_what_rests_on_it(study, origin, files, older):
     assert current(study) == {"sub-01_rest"}
     assert publishing.superseded(study, "group") == ["group_lags"]
     assert all(file.exists() for file in stored_results(study)[0].files)
+
+
+@pytest.mark.parametrize(("carpet", "left"), [("a", ALL), ("b", {"sub-01_rest"})])
+def test_the_first_releases_series_is_known_by_its_carpet_plots(study, carpet, left):
+    as_first_release(study)
+    put(study, rest(study, "second"), sidecar='{"SeriesDigest": "1"}', carpet=carpet)
+    assert current(study) == left
 
 
 def test_another_input_counts_even_if_the_published_files_are_the_same(study):

@@ -66,6 +66,6 @@ def test_a_run_that_is_left_out_or_has_no_motion_says_so(run):
 
 
 def test_a_run_that_was_not_denoised_is_not_shown_as_if_it_were(run):
-    figure = plot_carpets(replace(run, preset="none"))
+    figure = plot_carpets(replace(run, as_supplied=True))
     (title,) = (axes.get_title("left") for axes in figure.axes if axes.images)
     assert title.startswith("As supplied")
