@@ -66,7 +66,7 @@ def rest_series(job, folder):
     plan, clean = save(plan, folder / "plan.joblib"), []
     for run in runs:
         (cwd := folder / run.label).mkdir()
-        given = run_inputs(run) | {"plan": plan}
+        given = run_inputs(run) | {"plan": plan, "from_fsnative": files.from_fsnative}
         sample = SampleSurface(in_file=given["bold"])
         sample.use_settings(given | vars(settings.surface))
         sampled = sample.run(cwd=str(cwd)).outputs

@@ -1,6 +1,7 @@
 """Runs in a person's own space, with anatomy from FreeSurfer's folder or from each session."""
 
 import shutil
+from dataclasses import replace
 
 import nibabel as nb
 import numpy as np
@@ -10,7 +11,12 @@ from nibabel.affines import apply_affine, from_matvec
 
 from pfmap.core.errors import InputError
 from pfmap.core.io.gifti import read_surface
+from pfmap.core.io.work_files import load
+from pfmap.core.loading.surfaces import find_resources
+from pfmap.core.scope import Scope
+from pfmap.core.series import RestSeries
 from pfmap.core.simulate.study import simulate_study
+from pfmap.workflows.rest import init_rest_stage
 from tests.bids_app.inputs.layouts import TR, assert_same_series, open_job, rename
 
 # FreeSurfer's space lies this far from the T1w space, and its surfaces as far again from that.
@@ -59,13 +65,20 @@ def to_freesurfer(anat, folder, names):
     )
 
 
-def test_freesurfer_beside_fmriprep_20_gives_the_sphere_and_labels(
-    native, native_series, read, tmp_path
-):
+def test_freesurfer_beside_fmriprep_20_gives_the_sphere_and_labels(native, native_series, tmp_path):
     anat = shutil.copytree(native, tmp_path / "fmriprep") / "sub-01/anat"
     rename(anat, "_white", "_smoothwm")
     to_freesurfer(anat, tmp_path / "freesurfer/sub-01", ["sphere.reg"])
-    assert_same_series(read(tmp_path), native_series)
+    # Through the command's own wiring, which must bring the transform to the steps.
+    job, work = open_job(tmp_path), tmp_path / ".work"
+    runs, settings = job.rest_runs, job.settings
+    files = find_resources(job.anatomy, runs[0], None)
+    surface, denoise = replace(settings.surface, density="3k"), settings.denoise
+    stage = init_rest_stage(Scope("01"), runs, files, surface, denoise, 0, 1)
+    stage.base_dir = str(work)
+    stage.config["execution"].update(remove_unnecessary_outputs=False, crashdump_dir=work)
+    stage.run()
+    assert_same_series(load(next(work.rglob("series.joblib")), RestSeries), native_series)
 
 
 def test_freesurfer_alone_gives_the_surfaces(native, native_series, read, tmp_path):
