@@ -7,6 +7,7 @@ and writes a file node by node, which is slow. So only the NIfTI-2 header is lef
 import math
 import struct
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
@@ -27,6 +28,7 @@ from pfmap.core.parcellation import Parcellation
 
 _HEADER_BYTES = 540
 _CIFTI_EXTENSION = 32
+_LAST_NODES: dict[object, Grayordinates] = {}
 _PREFIX = "CIFTI_STRUCTURE_"
 
 
@@ -100,7 +102,7 @@ def open_cifti(path: Path) -> Cifti:
             raise ValueError("it holds no data")
         size = int(header["vox_offset"]) + n_nodes * n_maps * header.get_data_dtype().itemsize
         check_length(path, size, path.stat().st_size)
-        nodes = _nodes(path, dense[0], root.find(".//Volume"))
+        nodes = _remembered_nodes(path, dense[0], root.find(".//Volume"))
         if len(nodes) != n_nodes:
             raise ValueError(f"{len(nodes)} grayordinates are described, {n_nodes} stored")
         names = [name.text or "" for name in other.iter("MapName")]
@@ -130,6 +132,17 @@ def _read_header(path: Path) -> tuple[nb.Nifti2Header, Element]:
 def _indices(element: Element, *tags: str) -> Ints | None:
     found = next((child for child in element if child.tag in tags), None)
     return None if found is None else np.fromstring((found.text or "").strip(), np.int64, sep=" ")
+
+
+def _remembered_nodes(path: Path, dense: Element, volume: Element | None) -> Grayordinates:
+    """A person's files mostly describe the same nodes, which are slower to parse than to copy."""
+    elements = [*dense.iter(), *(() if volume is None else volume.iter())]
+    key = tuple((element.tag, element.text, *element.items()) for element in elements)
+    if (nodes := _LAST_NODES.get(key)) is None:
+        nodes = _nodes(path, dense, volume)
+        _LAST_NODES.clear()
+        _LAST_NODES[key] = nodes
+    return deepcopy(nodes)
 
 
 def _nodes(path: Path, dense: Element, volume: Element | None) -> Grayordinates:
